@@ -1,0 +1,166 @@
+"""Block coordinate descent on one equation's working set.
+
+Minimises ``½ bᵀQb − cᵀb + Σ tau_a · penalty(b_a)`` over ``size`` packed coefficients. The
+linear term appears only through the negative gradient ``g = c − Qb``.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsevar._solvers.block import Blocks, penalty_value, shrink, solve_norm
+from sparsevar._solvers.jit import helper
+from sparsevar._solvers.vector import subtract_rows
+from sparsevar._typing import Floats, Ints
+
+MEMORY = 4
+"""Sweeps between Anderson extrapolations."""
+_MAX_SWEEPS = 100
+_PROXIMAL_STEPS = 10
+
+
+class Workspace(NamedTuple):
+    """A packed subproblem and scratch arrays, reused from equation to equation."""
+
+    groups: Ints
+    """(K,) the groups in the working set."""
+    tau: Floats
+    """(K,) their penalties."""
+    b: Floats
+    g: Floats
+    past_b: Floats
+    """(MEMORY + 1, d) the latest iterates."""
+    past_g: Floats
+    system: Floats
+    """(MEMORY, MEMORY + 1) the extrapolation's normal equations."""
+    x: Floats
+    c: Floats
+    z: Floats
+    rows: Ints
+
+
+def make_workspace(d: int) -> Workspace:
+    """Allocate for up to d coefficients."""
+    tau, b, g, x, c, z = np.zeros((6, d))
+    groups, rows = np.zeros((2, d), dtype=np.int64)
+    past_b, past_g = np.zeros((2, MEMORY + 1, d))
+    system = np.zeros((MEMORY, MEMORY + 1))
+    return Workspace(groups, tau, b, g, past_b, past_g, system, x, c, z, rows)
+
+
+@helper
+def descend(Q: Floats, count: int, size: int, tol: float, blocks: Blocks, work: Workspace) -> None:
+    """Sweep over ``count`` groups until no group moves the fit by more than ``tol``."""
+    starts, spectra, spectrum_starts, curvature, terms, term_starts = blocks
+    groups, taus, b, g, past_b, past_g, _, x, c, z, rows = work
+    stored = 0
+    for _sweep in range(_MAX_SWEEPS):
+        if stored > MEMORY:
+            _extrapolate(count, size, blocks, work)
+            stored = 0
+        for i in range(size):
+            past_b[stored, i], past_g[stored, i] = b[i], g[i]
+        stored += 1
+
+        largest, first = 0.0, 0
+        for a in range(count):
+            j, tau = groups[a], taus[a]
+            m = starts[j + 1] - starts[j]
+            square = 0.0
+            for i in range(m):  # The gradient with this group taken out.
+                total = g[first + i]
+                for h in range(m):
+                    total += Q[first + i, first + h] * b[first + h]
+                c[i], x[i] = total, b[first + i]
+                square += total * total
+
+            if term_starts[m + 1] - term_starts[m] > 1:
+                for _step in range(_PROXIMAL_STEPS):
+                    for i in range(m):
+                        total = c[i]
+                        for h in range(m):
+                            total -= Q[first + i, first + h] * x[h]
+                        z[i] = x[i] + total / curvature[j]
+                    shrink(z, m, tau / curvature[j], terms, term_starts)
+                    for i in range(m):
+                        x[i] = z[i]
+            else:
+                tau *= terms[term_starts[m], 2]
+                if square <= tau * tau:
+                    for i in range(m):
+                        x[i] = 0.0
+                elif m == 1:
+                    x[0] = (c[0] - tau if c[0] > 0.0 else c[0] + tau) / curvature[j]
+                else:
+                    solve_norm(x, c, m, tau, spectra, spectrum_starts[j], z)
+
+            moved = 0.0
+            for i in range(m):
+                z[i], rows[i] = x[i] - b[first + i], first + i
+                b[first + i] = x[i]
+                moved += z[i] * z[i]
+            if moved > 0.0:
+                subtract_rows(g, size, Q, rows, z, m)
+                if moved * curvature[j] > largest:
+                    largest = moved * curvature[j]
+            first += m
+        if sqrt(largest) <= tol:
+            break
+
+
+@helper
+def _extrapolate(count: int, size: int, blocks: Blocks, work: Workspace) -> None:
+    """Move to the Anderson mix of the latest iterates, if that lowers the objective.
+
+    ``past_b`` holds MEMORY + 1 iterates, and ``b`` follows them. The gradient is affine in b, so
+    it mixes with the same weights.
+    """
+    b, g, past_b, past_g, system = work.b, work.g, work.past_b, work.past_g, work.system
+    for i in range(size):  # Rows become differences from the current iterate.
+        for r in range(MEMORY + 1):
+            past_b[r, i] -= b[i]
+            past_g[r, i] -= g[i]
+    # Find the mix whose step is smallest: least squares on the steps' differences from the last.
+    for r in range(MEMORY):
+        for s in range(r, MEMORY + 1):
+            total = 0.0
+            for i in range(size):
+                left = past_b[r + 1, i] - past_b[r, i] + past_b[MEMORY, i]
+                right = past_b[MEMORY, i]
+                if s < MEMORY:
+                    right += past_b[s + 1, i] - past_b[s, i]
+                total += left * right
+            system[r, s] = total
+            if s < MEMORY:
+                system[s, r] = total
+        system[r, r] *= 1.0 + 1e-10
+    for r in range(MEMORY):
+        if not system[r, r] > 0.0:
+            return
+        for s in range(MEMORY):
+            if s != r:
+                factor = system[s, r] / system[r, r]
+                for h in range(MEMORY + 1):
+                    system[s, h] -= factor * system[r, h]
+
+    new_b, new_g = work.x, work.c
+    change = 0.0
+    for i in range(size):
+        step, turn = 0.0, 0.0
+        for r in range(MEMORY):
+            weight = system[r, MEMORY] / system[r, r]
+            step += weight * past_b[r + 1, i]
+            turn += weight * past_g[r + 1, i]
+        new_b[i], new_g[i] = b[i] + step, g[i] + turn
+        change -= step * (g[i] + 0.5 * turn)
+    first = 0
+    for a in range(count):
+        m = blocks.starts[work.groups[a] + 1] - blocks.starts[work.groups[a]]
+        after = penalty_value(new_b, first, m, blocks.terms, blocks.term_starts)
+        before = penalty_value(b, first, m, blocks.terms, blocks.term_starts)
+        change += work.tau[a] * (after - before)
+        first += m
+    if change < 0.0:
+        for i in range(size):
+            b[i], g[i] = new_b[i], new_g[i]

@@ -1,0 +1,57 @@
+"""How kernels are compiled: once, cached on disk, free of the GIL, and never in silence."""
+
+import sys
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Sums may be reordered and fused, which lets loops vectorise; infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+
+
+def helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Mark a function that kernels call. It gets no Python entry point, which compiles faster."""
+    return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function that Python calls."""
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba found no writable folder for its cache.
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        if getattr(compiled, "overloads", True):
+            return cast(R, compiled(*args, **kwargs))
+        with event.install_listener("numba:compile", _Announcer()):
+            return cast(R, compiled(*args, **kwargs))
+
+    return call
+
+
+class _Announcer(event.Listener):
+    """Hears real compilations only: loading from the cache raises no event."""
+
+    def on_start(self, _: event.Event) -> None:
+        _announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@cache
+def _announce() -> None:
+    print(
+        "sparsevar: compiling the solvers. This takes a few seconds, once; the result is cached "
+        "beside the package, in the user's cache folder or in NUMBA_CACHE_DIR.",
+        file=sys.stderr,
+    )
