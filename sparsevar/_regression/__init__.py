@@ -1,0 +1,1 @@
+"""Multivariate regression: weights, tuning and the B/Ω alternation. Nothing here knows of time."""

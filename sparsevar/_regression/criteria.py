@@ -1,0 +1,56 @@
+"""The criteria by which the penalty on B is chosen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.precision import EBIC_GAMMA, variance_floor
+from sparsevar._regression.samples import Samples
+from sparsevar._runtime.threads import Map
+from sparsevar._solvers.moments import Moments
+from sparsevar._typing import Floats
+
+
+class CrossValidation:
+    """Held-out squared error, one term per (fold, response).
+
+    Each response's error is divided by its error under the best anchor alone, so that neither its
+    units nor its own persistence decide how much it counts.
+    """
+
+    def __init__(self, samples: Samples, anchors: Sequence[Sequence[csr_array]]) -> None:
+        self.n = samples.whole.n
+        self._held_out = samples.held_out
+        sizes = np.array([part.n for part in samples.held_out])
+        self._share = sizes / sizes.mean()
+        self._varies = samples.whole.y_variance > 0
+        errors = np.min([self._errors(coefs, map).mean(axis=0) for coefs in anchors], axis=0)
+        self._scale = np.maximum(errors, 1e-10 * samples.whole.y_variance)[self._varies]
+
+    def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
+        if not self._varies.any():
+            return np.zeros(1)
+        return self._errors(coefs, run)[:, self._varies] / self._scale
+
+    def error_variance(self, coefs: Sequence[csr_array]) -> Floats:
+        """(q,) mean squared held-out errors."""
+        return np.asarray(self._errors(coefs, map).mean(axis=0))
+
+    def _errors(self, coefs: Sequence[csr_array], run: Map) -> Floats:
+        errors = list(run(Moments.residual_variance, self._held_out, coefs[1:]))
+        return np.asarray(np.array(errors) * self._share[:, None])
+
+
+class Information:
+    """BIC or EBIC over n·q, from the equations' own likelihoods with their variances estimated."""
+
+    def __init__(self, moments: Moments, anchor: csr_array, *, extended: bool) -> None:
+        self.n, self._moments, self._anchor = moments.n, moments, anchor
+        self._floor = variance_floor(moments, anchor)
+        self._price = np.log(self.n) + extended * 2 * EBIC_GAMMA * np.log(moments.shape[1])
+
+    def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
+        variance = np.maximum(self._moments.residual_variance(coefs[0]), self._floor)
+        count = (coefs[0] - self._anchor).nnz + (self._anchor.nnz > 0)
+        return np.array([np.log(variance).mean() + self._price * count / self.n / len(variance)])

@@ -1,0 +1,90 @@
+"""The engine's one entry point: a design and its groups in, B and Ω out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.groups import Grouping, Prior
+from sparsevar._regression.precision import PrecisionStep, variance_floor
+from sparsevar._regression.procedure import Procedure, needs_pilot
+from sparsevar._regression.published import fit_published
+from sparsevar._regression.result import Estimate, Report
+from sparsevar._regression.samples import Design, Samples
+from sparsevar._regression.settings import Settings, Tuning
+from sparsevar._runtime import threads
+from sparsevar._typing import Floats
+
+_SMALL = 10_000
+"""With fewer coefficients than this, and few rows, threads cost more than they save."""
+
+
+def estimate(
+    design: Design,
+    grouping: Grouping,
+    priors: Sequence[Prior],
+    settings: Settings,
+    n_threads: int,
+    known: Tuning | None = None,
+) -> Estimate:
+    """Fit with the best of ``priors``, or repeat on new rows the choices ``known`` from a fit."""
+    tuning = known or Tuning(settings.alpha, settings.alpha_precision)
+    priors = priors[:1] if settings.alpha == 0 or settings.published else priors
+    least_squares = settings.alpha == 0 and priors[0].barred is None
+    if least_squares and len(design.rows) <= design.d + design.n_free:
+        raise ValueError(
+            f"alpha=0 needs more rows than the {design.d + design.n_free} coefficients of an "
+            f"equation, and {len(design.rows)} are usable. Leave alpha=None to choose a penalty."
+        )
+    searches = tuning.alpha is None or needs_pilot(settings, len(priors), tuning)
+    folded = known is None and searches and not least_squares and settings.selection == "cv"
+    small = design.d * max(design.q, len(design.rows) // 100) < _SMALL
+
+    with threads.pool(1 if small else n_threads) as run:
+        samples = Samples.of(design, run, folded=folded)
+        if least_squares:
+            coef, report = samples.whole.least_squares(), Report(tuning)
+        elif settings.published:
+            coef, report = fit_published(samples.whole, grouping, priors[0], settings, tuning)
+        else:
+            coef, report = Procedure(samples, grouping, priors, settings, run).fit(tuning)
+
+        whole = samples.whole
+        floor = variance_floor(whole, priors[report.tuning.prior or 0].anchor(whole))
+        precision = settings.precision
+        if precision is None:
+            step = PrecisionStep(whole, coef, floor, scale_free=settings.adaptive)
+            precision, report = _final_precision(step, settings, report)
+        variance, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)
+        return Estimate(coef, samples.free_coef(coef), precision, variance, deviance, report)
+
+
+def _final_precision(
+    step: PrecisionStep, settings: Settings, report: Report
+) -> tuple[csr_array, Report]:
+    """Ω for the final residuals. Its penalty is still open if the fit of B did not use it."""
+    alpha = report.tuning.alpha_precision
+    if alpha is None:
+        alpha, curve = step.choose(
+            extended=settings.selection != "bic", to_noise_level=not settings.published
+        )
+        tuning = replace(report.tuning, alpha_precision=alpha)
+        report = replace(report, tuning=tuning, precision_curve=curve)
+    found = step.solve(alpha, settings.tol / 10)
+    return found.matrix, replace(report, converged=report.converged and found.converged)
+
+
+def _new_errors(
+    samples: Samples, coef: csr_array, floor: Floats, inflation: Floats | None
+) -> tuple[Floats, float]:
+    """The variance of errors on new rows, which in-sample residuals understate, and the deviance."""
+    n, varies = samples.whole.n, samples.whole.y_variance > 0
+    variance = np.maximum(samples.whole.residual_variance(coef), floor)
+    if inflation is not None:
+        variance = np.maximum(variance * inflation, floor)
+        return variance * varies, n * np.log(variance[varies]).sum()
+    # No rows were held out, so use Akaike's final prediction error.
+    used = np.minimum(np.diff(coef.indptr) + len(samples.projection), n - 1)
+    bic = n * np.log(variance[varies]).sum() + coef.nnz * np.log(n)
+    return variance * varies * (n + used) / (n - used), bic

@@ -1,0 +1,178 @@
+"""The scikit-learn estimator over the engine."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
+
+from sparsevar._regression.engine import estimate
+from sparsevar._regression.groups import Prior
+from sparsevar._regression.inputs import Dummies, read_groups, read_precision
+from sparsevar._regression.precision import rescale
+from sparsevar._regression.samples import N_FOLDS, Design, require_memory
+from sparsevar._regression.settings import PUBLISHED, Settings
+from sparsevar._runtime import threads
+from sparsevar._scaling import Scaling
+from sparsevar._solvers.glasso import invert
+from sparsevar._typing import Floats
+
+
+class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """The multivariate group lasso with covariance estimation (Wilms and Croux).
+
+    With ``adaptive=False``, ``standardize=False`` and both penalties given, it minimises exactly ::
+
+        tr(RᵀRΩ) / 2n − ½ log|Ω| + alpha Σ_j m_j ‖B_j‖ + alpha_precision Σ_{k≠l} |ω_kl|
+
+    Parameters
+    ----------
+    groups : None, (d,) labels or (q, d) labels
+        None makes a group of each (column, response), with a categorical column's dummies together.
+        A label per column makes a group of each (label, response). A label per coefficient is any
+        partition of ``coef_``, across responses too.
+    penalty : {"group", "lasso", "sparse_group", "hierarchical"}
+        "hierarchical" lets a coefficient in only with all earlier ones of its group.
+    covariance : bool
+        Whether Ω enters the fit of B. If not, it is estimated afterwards, from the residuals.
+    precision : array (q, q), optional
+        A fixed Ω, in the units of Y.
+    alpha, alpha_precision : float, optional
+        The penalties on B and Ω. None is chosen from the data, and 0 is no penalty.
+    selection : {"cv", "bic", "ebic"}
+        How alpha is chosen. alpha_precision is chosen by EBIC, or with "bic" by BIC.
+    adaptive : bool or "published"
+        Whether a pilot fit sets the groups' weights. "published" is set by :meth:`published`.
+    standardize : bool
+        Whether to fit on standardized columns. Results are always in the units given.
+    tol : float
+        The largest violation of the optimality conditions, relative to a response's spread.
+    max_iter : int
+        The most passes over B, and the most rounds of the alternation.
+    n_jobs : int, optional
+        Threads. None uses every core that no outer loop has claimed. Results do not depend on it.
+
+    Attributes
+    ----------
+    coef_ : array (q, d)
+        Its columns are named by ``coef_names_``; d counts a categorical column's dummies.
+    intercept_, precision_, covariance_ : arrays (q,), (q, q), (q, q)
+    alpha_, alpha_precision_ : float
+        The second is None if ``precision`` was given.
+    tuning_curve_, precision_curve_ : DataFrame
+        Every penalty that was tried, with its score.
+    converged_, n_iter_, n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sparsevar.datasets import make_categorical
+    >>> data = make_categorical(5, random_state=0)
+    >>> GroupLassoCov().fit(data.X, data.Y).coef_.shape
+    (5, 10)
+    """
+
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        penalty: str = "group",
+        covariance: bool = True,
+        precision: ArrayLike | None = None,
+        alpha: float | None = None,
+        alpha_precision: float | None = None,
+        selection: str = "cv",
+        adaptive: bool | str = True,
+        standardize: bool = True,
+        tol: float = 1e-5,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.groups = groups
+        self.penalty = penalty
+        self.covariance = covariance
+        self.precision = precision
+        self.alpha = alpha
+        self.alpha_precision = alpha_precision
+        self.selection = selection
+        self.adaptive = adaptive
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+
+    @classmethod
+    def published(
+        cls, groups: Any = None, *, penalty: str = "group", covariance: bool = True, **params: Any
+    ) -> Self:
+        """An unfitted model set to the paper's procedure; ``params`` go to the constructor."""
+        return cls(groups, penalty=penalty, covariance=covariance, **{**PUBLISHED, **params})
+
+    def fit(self, X: Any, y: Any = None, *, Y: Any = None) -> Self:
+        """Fit to X (n, d) and responses (n, q) or (n,), which may be named ``y`` or ``Y``."""
+        settings, n_threads = Settings.check(self.get_params()), threads.count(self.n_jobs)
+        y = Y if y is None else y
+        validate_data(self, X, y, skip_check_array=True)
+        dummies = Dummies.learn(X)
+        x, y = check_X_y(
+            dummies.expand(X) if dummies.levels else X,
+            y,
+            dtype=np.float64,
+            multi_output=True,
+            y_numeric=True,
+            ensure_min_samples=3,
+            estimator=self,
+        )
+        responses = y.reshape(len(y), -1).astype(float)
+        (n, d), q = x.shape, responses.shape[1]
+        sources = dummies.sources(self.n_features_in_)
+        grouping, order = read_groups(self.groups, sources, q, settings.penalty)
+        require_memory(n, d, q, int(np.prod(grouping.shape)) // q)
+
+        of_x, of_y = Scaling.of([x]), Scaling.of([responses])
+        x_unit = of_x.scale if settings.standardize else np.ones(d)
+        y_unit = of_y.scale if settings.standardize else np.ones(q)
+        if self.precision is not None:
+            settings = replace(
+                settings, precision=rescale(read_precision(self.precision, q), y_unit)
+            )
+        predictors = (of_x.standardize(x) * (of_x.scale / x_unit))[:, order]
+        table = np.c_[np.ones(n), predictors, of_y.standardize(responses) * (of_y.scale / y_unit)]
+        # Rows may come sorted, so folds are dealt at random, though always alike.
+        folds = np.random.default_rng(0).permutation(n) % N_FOLDS
+        design = Design(table.__getitem__, np.arange(n), folds, 1, d, q)
+        found = estimate(design, grouping, [Prior()], settings, n_threads)
+
+        self._dummies, self._single_response = dummies, y.ndim == 1
+        self.coef_ = found.coef.toarray()[:, np.argsort(order)] * y_unit[:, None] / x_unit
+        self.intercept_ = of_y.center + found.free_coef[:, 0] * y_unit - self.coef_ @ of_x.center
+        self.precision_ = rescale(found.precision, 1 / y_unit).toarray()
+        self.covariance_ = invert(found.precision) * np.outer(y_unit, y_unit)
+        columns = getattr(X, "columns", [f"x{i}" for i in range(self.n_features_in_)])
+        self.coef_names_ = np.array(dummies.names(list(columns)), dtype=object)
+        report = found.report
+        self.alpha_, self.alpha_precision_ = report.tuning.alpha, report.tuning.alpha_precision
+        self.tuning_curve_ = pd.DataFrame(report.curve)
+        self.precision_curve_ = pd.DataFrame(report.precision_curve)
+        self.converged_, self.n_iter_ = report.converged, report.n_iter
+        for warning in report.warnings():
+            warnings.warn(warning, stacklevel=2)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predictions (n, q), or (n,) after a fit to a one-dimensional response."""
+        check_is_fitted(self, "coef_")
+        if not self._dummies.levels:
+            x = validate_data(self, X, reset=False, dtype=np.float64)
+        elif isinstance(X, pd.DataFrame):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            x = check_array(self._dummies.expand(X), estimator=self, input_name="X")
+        else:
+            raise TypeError(
+                "The model was fitted on categorical columns, so X must be a DataFrame."
+            )
+        predictions: Floats = x @ self.coef_.T + self.intercept_
+        return predictions[:, 0] if self._single_response else predictions

@@ -1,0 +1,89 @@
+"""The Ω step: the graphical lasso on the residuals, guarded, with its penalty chosen by (E)BIC."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.search import PATIENCE, SEARCH_TOL, Curve, grid
+from sparsevar._solvers.glasso import Precision, graphical_lasso
+from sparsevar._solvers.moments import Moments
+from sparsevar._typing import Floats
+
+EBIC_GAMMA = 0.25
+_EXACT_FIT_FLOOR = 1e-10
+_SATURATED_FLOOR = 1e-2
+
+
+def variance_floor(moments: Moments, anchor: csr_array) -> Floats:
+    """(q,) the least residual variance that Ω may assume.
+
+    With as many predictors as rows any equation can fit perfectly, and the objective falls without
+    bound as its ω_kk grows. Then at most 99% of the variance may count as explained. Otherwise the
+    floor only keeps exact fits and constant responses finite.
+    """
+    total = moments.y_variance
+    typical = np.median(total[total > 0]) if total.any() else 1.0
+    floor = _EXACT_FIT_FLOOR * np.where(total > 0, total, typical)
+    if np.count_nonzero(moments.x_variance) >= moments.n - 1:
+        return np.maximum(floor, _SATURATED_FLOOR * moments.residual_variance(anchor))
+    return floor
+
+
+class PrecisionStep:
+    """Ω for the residuals of one B.
+
+    With ``scale_free`` the penalty on ω_kl has the weight σ_k σ_l, which is the graphical lasso on
+    the residuals' correlations.
+    """
+
+    def __init__(
+        self, moments: Moments, coef: csr_array, floor: Floats, *, scale_free: bool
+    ) -> None:
+        self._n, self._q = moments.n, max(np.count_nonzero(moments.y_variance), 2)
+        self._S = S = moments.residual_covariance(coef)
+        exact = S.diagonal() <= _EXACT_FIT_FLOOR * moments.y_variance
+        S[exact], S[:, exact] = 0.0, 0.0  # Rounding errors are no shocks.
+        np.fill_diagonal(S, np.maximum(S.diagonal(), floor))
+        self._scale = np.sqrt(S.diagonal()) if scale_free else np.ones(len(S))
+        S /= self._scale
+        S /= self._scale[:, None]
+
+    def solve(self, alpha: float, tol: float, start: Precision | None = None) -> Precision:
+        """Ω at the paper's λ_ω, which is half of scikit-learn's alpha."""
+        warm = None if start is None else rescale(start.matrix, self._scale)
+        found = graphical_lasso(self._S, 2 * alpha, tol=tol, start=warm)
+        log_det = found.log_det - 2 * np.log(self._scale).sum()
+        return replace(found, matrix=rescale(found.matrix, 1 / self._scale), log_det=log_det)
+
+    def choose(self, *, extended: bool, to_noise_level: bool = True) -> tuple[float, Curve]:
+        """The λ_ω with the best BIC or EBIC, and the curve.
+
+        When n < q the likelihood grows without bound as λ_ω falls. So the grid ends at the size
+        of a chance correlation, √(log q / n), or else at a hundredth of its start.
+        """
+        S, n, q = self._S, self._n, self._q
+        largest = max((np.abs(S[k, :k]).max() for k in range(1, len(S))), default=0.0)
+        noise = np.sqrt(np.log(q) / n) * np.median(S.diagonal())
+        smallest = noise if to_noise_level and largest > 0 else largest / 100
+        alphas = [*(alpha for alpha in grid(largest) if alpha > smallest), smallest]
+        price = np.log(n) + extended * 2 * EBIC_GAMMA * np.log(q * (q - 1) / 2)
+        scores, edges, start = [], [], None
+        for alpha in alphas:
+            found = graphical_lasso(S, alpha, tol=SEARCH_TOL, start=start)
+            start = found.matrix
+            scores.append(n * (found.trace_with(S) - found.log_det) + price * found.n_edges)
+            edges.append(found.n_edges)
+            best = int(np.argmin(scores))
+            # A surplus of edges as large as q is not undone by a smaller penalty.
+            if len(scores) > best + PATIENCE or (scores[-1] - scores[best]) > price * q:
+                break
+        tried = np.array(alphas[: len(scores)]) / 2
+        curve = {"alpha_precision": tried, "score": np.array(scores), "n_edges": np.array(edges)}
+        return float(tried[best]), curve
+
+
+def rescale(matrix: csr_array, scale: Floats) -> csr_array:
+    """``diag(scale) @ matrix @ diag(scale)``, exactly symmetric if the matrix is."""
+    factors = np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
+    return csr_array((matrix.data * factors, matrix.indices, matrix.indptr), matrix.shape)

@@ -1,0 +1,142 @@
+"""The library's own procedure: a pilot round, then a second with weights and Ω from the pilot.
+
+Every fold repeats every step on its own rows, so nothing that a fold is scored on shapes its fit.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.criteria import CrossValidation, Information
+from sparsevar._regression.groups import Grouping, Prior
+from sparsevar._regression.precision import PrecisionStep, variance_floor
+from sparsevar._regression.result import Report
+from sparsevar._regression.rounds import Round, prepare
+from sparsevar._regression.samples import Samples
+from sparsevar._regression.search import (
+    SEARCH_TOL,
+    TOLERATED_ERRORS,
+    Choice,
+    Criterion,
+    Curve,
+    search,
+    standard_error,
+)
+from sparsevar._regression.settings import Settings, Tuning
+from sparsevar._runtime.threads import Map
+from sparsevar._solvers.moments import Moments
+
+
+def needs_pilot(settings: Settings, n_priors: int, tuning: Tuning) -> bool:
+    """Whether anything in the second round must be learnt from a first."""
+    open_precision = settings.estimates_precision and tuning.alpha_precision is None
+    return settings.adaptive or open_precision or (n_priors > 1 and tuning.prior is None)
+
+
+@dataclass
+class Procedure:
+    """Fits B, making whichever choices a :class:`Tuning` leaves open."""
+
+    samples: Samples
+    grouping: Grouping
+    priors: Sequence[Prior]
+    settings: Settings
+    run: Map
+
+    def fit(self, tuning: Tuning) -> tuple[csr_array, Report]:
+        """B for the whole sample."""
+        whole, settings = self.samples.whole, self.settings
+        pilots: Sequence[csr_array | None] = [None] * len(self.samples.training)
+        precision_curve: Curve = {}
+        if needs_pilot(settings, len(self.priors), tuning):
+            pilots, tuning = self._pilot(tuning)
+            if settings.estimates_precision and tuning.alpha_precision is None:
+                floor = variance_floor(whole, self.priors[tuning.prior or 0].anchor(whole))
+                step = PrecisionStep(whole, pilots[0], floor, scale_free=settings.adaptive)
+                chosen, precision_curve = step.choose(extended=settings.selection != "bic")
+                tuning = replace(tuning, alpha_precision=chosen)
+
+        def second_round(moments: Moments, previous: csr_array | None) -> Round:
+            return prepare(
+                moments,
+                self.grouping,
+                self.priors[tuning.prior or 0],
+                settings,
+                previous,
+                tuning.alpha_precision if settings.estimates_precision else None,
+                settings.tol if moments is whole else SEARCH_TOL,
+            )
+
+        rounds = list(self.run(second_round, self.samples.training, pilots))
+        if tuning.alpha is not None and not self.samples.held_out:
+            path = rounds[0].path(pilots[0] if settings.adaptive else None)
+            coef = path.solve(tuning.alpha, settings.tol, settings.max_iter)
+            return coef, Report(
+                tuning, path.converged, path.n_iter, precision_curve=precision_curve
+            )
+
+        choice = self._search(rounds, TOLERATED_ERRORS, tuning.alpha)
+        path = rounds[0].path(choice.coefs[0])
+        coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
+        tuning = replace(tuning, alpha=choice.alpha)
+        if self.samples.held_out:
+            fitted = np.maximum(
+                whole.residual_variance(coef), variance_floor(whole, rounds[0].anchor)
+            )
+            ratio = self._cross_validation.error_variance(choice.coefs) / fitted
+            tuning = replace(tuning, inflation=ratio)
+        outcome = path.converged, path.n_iter, choice.exhausted
+        return coef, Report(tuning, *outcome, choice.curve, precision_curve)
+
+    def _pilot(self, tuning: Tuning) -> tuple[list[csr_array], Tuning]:
+        """Every sample's first fit, with Ω diagonal."""
+        alpha, prior, start, folds = tuning.pilot_alpha, tuning.prior or 0, None, []
+        if alpha is None:
+            prior, choice = self._choose_prior()
+            alpha, (start, *folds) = choice.alpha, choice.coefs
+        first = self._first_round(self.priors[prior])(self.samples.whole)
+        coef = first.path(start).solve(alpha, self.settings.tol, self.settings.max_iter)
+        return [coef, *folds], replace(tuning, pilot_alpha=alpha, prior=prior)
+
+    def _choose_prior(self) -> tuple[int, Choice]:
+        """A later prior must beat an earlier one by a standard error."""
+        choices = [
+            self._search(list(self.run(self._first_round(prior), self.samples.training)))
+            for prior in self.priors
+        ]
+        best = 0
+        for number, choice in enumerate(choices):
+            gain = choices[best].terms - choice.terms
+            if gain.mean() > standard_error(gain):
+                best = number
+        return best, choices[best]
+
+    def _first_round(self, prior: Prior) -> Callable[[Moments], Round]:
+        return lambda moments: prepare(moments, self.grouping, prior, self.settings)
+
+    def _search(
+        self, rounds: list[Round], tolerated: float = 0.0, alpha: float | None = None
+    ) -> Choice:
+        paths = list(self.run(Round.path, rounds))
+        criterion: Criterion
+        if self.samples.held_out:
+            criterion = self._cross_validation
+        else:
+            extended = self.settings.selection == "ebic"
+            criterion = Information(self.samples.whole, rounds[0].anchor, extended=extended)
+        return search(
+            paths,
+            criterion,
+            self.run,
+            capacity=rounds[0].capacity,
+            tolerated=tolerated,
+            alpha=alpha,
+        )
+
+    @cached_property
+    def _cross_validation(self) -> CrossValidation:
+        anchors = [list(map(prior.anchor, self.samples.training)) for prior in self.priors]
+        return CrossValidation(self.samples, anchors)

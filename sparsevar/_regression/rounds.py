@@ -1,0 +1,90 @@
+"""One round of the alternation: from the latest B to the problem that gives the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.groups import Grouping, Path, Prior, group_norms
+from sparsevar._regression.joint import JointPath
+from sparsevar._regression.precision import PrecisionStep, variance_floor
+from sparsevar._regression.settings import Settings
+from sparsevar._solvers.glasso import diagonal
+from sparsevar._solvers.moments import Moments
+from sparsevar._typing import Floats
+
+HALVING_SCORE = 5.0
+"""A group that the pilot finds this many standard errors from its anchor has half the penalty."""
+COUPLING = 0.5
+"""The share of Ω's off-diagonal entries that the adaptive fit of B uses.
+
+At full strength, the shrinkage bias of each equation spreads to its neighbours through Ω.
+"""
+
+
+@dataclass(frozen=True)
+class Round:
+    """The B step on one sample, with everything but its penalty fixed."""
+
+    moments: Moments
+    grouping: Grouping
+    weights: Floats
+    anchor: csr_array
+    omega: csr_array | float
+    """Ω, or the λ_ω with which to estimate it alongside B."""
+
+    @property
+    def capacity(self) -> int:
+        """About the most non-zero coefficients that a fit can have."""
+        allowed = np.isfinite(self.weights).sum() * self.grouping.sizes.mean()
+        rank = min(np.count_nonzero(self.moments.x_variance), self.moments.n)
+        return int(min(allowed, rank * np.count_nonzero(self.moments.y_variance)))
+
+    def path(self, start: csr_array | None = None) -> Path:
+        """A solver that starts from ``start``, or else from the anchor."""
+        rest = self.weights, self.anchor, self.anchor if start is None else start
+        if isinstance(self.omega, float):
+            return JointPath(self.moments, self.grouping, self.omega, *rest)
+        return self.grouping.path(self.moments, self.omega, *rest)
+
+
+def prepare(
+    moments: Moments,
+    grouping: Grouping,
+    prior: Prior,
+    settings: Settings,
+    previous: csr_array | None = None,
+    alpha_precision: float | None = None,
+    tol: float = 0.0,
+) -> Round:
+    """The round that follows the fit ``previous``; without one, the pilot round.
+
+    Ω is diagonal unless it is fixed or ``alpha_precision`` is given.
+    """
+    anchor, weights = prior.anchor(moments), prior.weights(grouping)
+    if not settings.adaptive:
+        omega: csr_array | float = diagonal(np.ones(moments.shape[0]))
+        if alpha_precision is not None:
+            omega = alpha_precision
+        fixed = settings.precision
+        return Round(moments, grouping, weights, anchor, omega if fixed is None else fixed)
+
+    previous = anchor if previous is None else previous
+    floor = variance_floor(moments, anchor)
+    variance = np.maximum(moments.residual_variance(previous), floor)
+    if settings.precision is not None:
+        precision = settings.precision
+    elif alpha_precision is None:
+        precision = diagonal(1 / variance)
+    else:
+        step = PrecisionStep(moments, previous, floor, scale_free=True)
+        full = step.solve(alpha_precision, tol).matrix
+        precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())
+
+    # A spurious group's gradient has the size √(m_j ω_kk); its penalty is made to match.
+    weights *= grouping.per_group(np.sqrt(precision.diagonal()))
+    weights /= np.sqrt(grouping.sizes)
+    scores = diagonal(np.sqrt(moments.n / variance)) @ (previous - anchor)
+    groups, norms = group_norms(grouping, scores @ diagonal(np.sqrt(moments.x_variance)))
+    weights.ravel()[groups] /= 1 + norms / HALVING_SCORE
+    return Round(moments, grouping, weights, anchor, precision)

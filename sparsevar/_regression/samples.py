@@ -1,0 +1,155 @@
+"""From rows to second moments, for the whole sample and for each fold.
+
+Unpenalised columns Z (the intercept first) are the same in every equation, so for any Ω they can
+be projected out of X and Y before the fit and recovered after it. A held-out fold has its training
+rows' projection taken out, so that not even a mean leaks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._runtime import memory
+from sparsevar._runtime.threads import Map
+from sparsevar._solvers.moments import Moments, prefers_wide
+from sparsevar._typing import Floats, Ints
+
+N_FOLDS = 5
+_CELLS_PER_CHUNK = 1 << 22
+_ROUNDING = 1e-12
+"""A column with less than this share of its sum of squares left after projection is constant."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regression whose rows are produced on demand, so that they need never all exist."""
+
+    take: Callable[[Ints], Floats]
+    """``[Z | X | Y]`` for some observations. Rows beyond one each add to the moments only."""
+    rows: Ints
+    folds: Ints
+    """The fold of each of ``rows``, numbered from zero."""
+    n_free: int
+    d: int
+    q: int
+
+
+@dataclass(frozen=True)
+class Samples:
+    """``training[0]`` is the whole sample, and ``training[f + 1]`` lacks ``held_out[f]``."""
+
+    training: list[Moments]
+    held_out: list[Moments]
+    projection: Floats
+    """The whole sample's regression of ``[X | Y]`` on Z."""
+
+    @classmethod
+    def of(cls, design: Design, run: Map, *, folded: bool) -> Self:
+        """Pass over the rows."""
+        parts = [design.rows]
+        if folded:
+            parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
+        build = _from_rows if prefers_wide(len(design.rows), design.d) else _from_products
+        return cls(*build(design, parts, run))
+
+    @property
+    def whole(self) -> Moments:
+        """The moments of all rows."""
+        return self.training[0]
+
+    def free_coef(self, coef: csr_array) -> Floats:
+        """(q, n_free) the coefficients of Z that go with B."""
+        on_x, on_y = np.vsplit(self.projection.T, [coef.shape[1]])
+        return np.asarray(on_y - coef @ on_x)
+
+
+def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
+    """Refuse a fit whose peak memory, in a cross-validation, would exceed what is available."""
+    width = d + q
+    per_sample = 3 * n * width if prefers_wide(n, d) else 2 * width**2
+    cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 6 * q**2
+    memory.require(
+        8 * cells,
+        f"A fit of {q:,} equations with {d:,} predictors each",
+        "Memory grows with the square of the number of series: keep fewer of them (the most "
+        "variable, say), use fewer lags, or move to a larger machine.",
+    )
+
+
+_Built = tuple[list[Moments], list[Moments], Floats]
+
+
+def _from_rows(design: Design, parts: list[Ints], run: Map) -> _Built:
+    """The wide form, for few rows."""
+    z, n = design.n_free, len(design.rows)
+    blocks = list(run(design.take, parts))
+    training, held_out, projections = [], [], []
+    for left_out in range(-1, len(parts) if len(parts) > 1 else 0):
+        kept = np.vstack([block for f, block in enumerate(blocks) if f != left_out])
+        projection = _project(kept[:, :z].T @ kept)
+        rest = kept[:, z:] - kept[:, :z] @ projection
+        rest[:, (rest**2).sum(axis=0) <= _ROUNDING * (kept[:, z:] ** 2).sum(axis=0)] = 0.0
+        n_out = len(parts[left_out]) if left_out >= 0 else 0
+        training.append(Moments.from_data(*np.hsplit(rest, [design.d]), n - n_out, wide=True))
+        projections.append(projection)
+        if n_out:
+            held_out.append(_held_out_rows(design, blocks[left_out], n_out, projection))
+    return training, held_out, projections[0]
+
+
+def _from_products(design: Design, parts: list[Ints], run: Map) -> _Built:
+    """The Gram form. A training set's products are the total's less its held-out fold's."""
+    z, n, width = design.n_free, len(design.rows), design.n_free + design.d + design.q
+    step = max(1, _CELLS_PER_CHUNK // width)
+    chunks = [
+        (f, part[i : i + step]) for f, part in enumerate(parts) for i in range(0, len(part), step)
+    ]
+
+    def multiply(rows: Ints) -> Floats:
+        block = design.take(rows)
+        return block.T @ block
+
+    products: dict[int, Floats] = {}
+    for (f, _), product in zip(chunks, run(multiply, [rows for _, rows in chunks]), strict=True):
+        products[f] = np.add(products[f], product, out=product) if f in products else product
+    total = products[0].copy()
+    for f in range(1, len(parts)):
+        total += products[f]
+
+    def summarise(product: Floats, n_rows: int) -> tuple[Moments, Floats]:
+        projection = _project(product[:z])
+        rest = product[z:, :z] @ projection
+        np.subtract(product[z:, z:], rest, out=rest)
+        constant = rest.diagonal() <= _ROUNDING * total.diagonal()[z:]
+        rest[constant], rest[:, constant] = 0.0, 0.0
+        return _split(rest, design.d, n_rows), projection
+
+    def leave_out(f: int) -> tuple[Moments, Moments]:
+        product, n_out = products.pop(f), len(parts[f])
+        training, projection = summarise(total - product, n - n_out)
+        if n_out < design.d:
+            return training, _held_out_rows(design, design.take(parts[f]), n_out, projection)
+        cross = (product[z:, :z] - projection.T @ product[:z, :z] / 2) @ projection
+        return training, _split(product[z:, z:] - cross - cross.T, design.d, n_out)
+
+    folds = list(run(leave_out, range(len(parts)))) if len(parts) > 1 else []
+    whole, projection = summarise(total, n)
+    return [whole, *(pair[0] for pair in folds)], [pair[1] for pair in folds], projection
+
+
+def _project(products: Floats) -> Floats:
+    """The regression of the other columns on Z, from ``Zᵀ [Z | X | Y]``."""
+    own, others = np.hsplit(products, [len(products)])
+    return np.asarray(np.linalg.pinv(own, _ROUNDING, hermitian=True) @ others)
+
+
+def _held_out_rows(design: Design, block: Floats, n: int, projection: Floats) -> Moments:
+    free, rest = np.hsplit(block, [design.n_free])
+    return Moments.from_data(*np.hsplit(rest - free @ projection, [design.d]), n, wide=True)
+
+
+def _split(products: Floats, d: int, n: int) -> Moments:
+    return Moments(n, products[:d, :d] / n, products[d:, :d] / n, products[d:, d:] / n)

@@ -1,0 +1,102 @@
+"""Choosing a penalty: walk down a grid until the criterion has clearly turned up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, log
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.groups import Path
+from sparsevar._runtime.threads import Map
+from sparsevar._typing import Floats
+
+GRID_RATIO = 0.75
+MAX_STEPS = 120
+PATIENCE = 3
+"""Steps past the best penalty before a search may end."""
+SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
+"""Ranking penalties needs less precision than the fit that is returned."""
+TOLERATED_ERRORS = 0.5
+"""A sparser model is preferred while it is within this many standard errors of the best."""
+
+Curve = dict[str, Floats]
+"""Columns of equal length, one row per penalty tried."""
+
+
+class Criterion(Protocol):
+    """Scores fits, lower being better, in units of one observation's relative squared error."""
+
+    n: int
+
+    def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
+        """Terms whose mean is the score, from the fits to the training samples."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The outcome of a search."""
+
+    alpha: float
+    coefs: list[csr_array]
+    """One for each training sample."""
+    terms: Floats
+    curve: Curve
+    exhausted: bool
+    """Whether the grid ended while the criterion was still falling."""
+
+
+def grid(largest: float) -> Floats:
+    """Whole powers of the ratio, so that rounding in ``largest`` does not move the grid."""
+    if not largest > 0:
+        return np.ones(1)
+    first = ceil(log(largest) / -log(GRID_RATIO) + 1e-9)
+    return GRID_RATIO ** np.arange(-first, MAX_STEPS - first, dtype=float)
+
+
+def search(
+    paths: Sequence[Path],
+    criterion: Criterion,
+    run: Map,
+    *,
+    capacity: int,
+    tolerated: float = 0.0,
+    alpha: float | None = None,
+) -> Choice:
+    """Follow the training samples' paths in step. A given ``alpha`` is scored, not searched.
+
+    ``capacity`` is about the most non-zero coefficients that a fit can have. A flat criterion ends
+    the search only near it, since strong effects can enter long before all others.
+    """
+    alphas = grid(max(run(lambda path: path.alpha_max(), paths))) if alpha is None else [alpha]
+    # About two spurious coefficients per equation: a rise that late entrants will not undo.
+    rise = min(0.005, 2 / criterion.n)
+    fits, terms, scores, ended = [], [], [], len(alphas) == 1
+    for value in alphas:
+        coefs = list(run(lambda path, a=value: path.solve(a, SEARCH_TOL, SEARCH_MAX_ITER), paths))
+        fits.append(coefs)
+        terms.append(criterion(coefs, run))
+        scores.append(terms[-1].mean())
+        best = int(np.argmin(scores))
+        turned = len(scores) > best + PATIENCE and scores[-1] > scores[best] + rise
+        flat = len(scores) > PATIENCE and np.ptp(scores[-1 - PATIENCE :]) < rise / 100
+        if turned or (flat and 2 * coefs[0].nnz >= capacity):
+            ended = True
+            break
+
+    errors = np.array([standard_error(term - terms[best]) for term in terms])
+    chosen = int(np.argmax(np.array(scores) <= scores[best] + tolerated * errors))
+    curve = {
+        "alpha": np.array(alphas[: len(scores)]),
+        "score": np.array(scores),
+        "standard_error": errors,
+        "n_coefficients": np.array([coefs[0].nnz for coefs in fits]),
+    }
+    exhausted = not ended and chosen == len(scores) - 1
+    return Choice(float(alphas[chosen]), fits[chosen], terms[chosen], curve, exhausted)
+
+
+def standard_error(differences: Floats) -> float:
+    """Of the mean of paired differences; zero for a criterion with one term."""
+    return float(differences.std() / np.sqrt(differences.size))

@@ -1,0 +1,1 @@
+"""Cores, clusters and memory."""

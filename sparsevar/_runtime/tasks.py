@@ -1,0 +1,73 @@
+"""Many fits at once, through joblib: on threads, on processes or on a Dask cluster."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import joblib
+
+from sparsevar._runtime import threads
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 2
+
+
+def run_tasks(
+    task: Callable[[Item, int], Result],
+    items: Sequence[Item],
+    *,
+    n_jobs: int | None,
+    progress: str | None,
+    prefer: str = "threads",
+) -> list[Result]:
+    """``[task(item, n_threads) for item in items]``, with a progress bar if it is named.
+
+    ``task`` carries the data that all items share. A lone item gets all the threads; otherwise the
+    items do, and each gets one.
+    """
+    n_threads = threads.count(n_jobs)
+    with threads.serial_blas:
+        backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+        client = getattr(backend, "client", None)
+        if len(items) <= 1:
+            return [task(item, n_threads) for item in items]
+        workers = n_threads if n_jobs is not None else -1 if client else configured or n_threads
+        shared = task if client is None else _share(client, task)
+        parallel = joblib.Parallel(workers, prefer=prefer, return_as="generator")
+        results = parallel(joblib.delayed(_call)(shared, (item,)) for item in items)
+        return list(_with_bar(results, len(items), progress))
+
+
+def _call(task: Callable[[Item, int], Result], boxed: tuple[Item]) -> Result:
+    # joblib's Dask back end scatters large arguments, but not tuples.
+    return task(boxed[0], 1)
+
+
+def _share(client: Any, task: object) -> Any:
+    """Put the data on a Dask cluster once, as a task's result.
+
+    Scattered data is lost with the worker that holds it; a result is computed again.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_Constant(task), pure=False)
+
+
+class _Constant:
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __call__(self) -> object:
+        return self._value
+
+
+def _with_bar(results: Iterable[Result], total: int, name: str | None) -> Iterable[Result]:
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if name is None or not watched:
+        return results
+    from tqdm import tqdm
+
+    return tqdm(results, name, total, leave=False, delay=_QUIET_SECONDS)
