@@ -1,0 +1,33 @@
+"""Sparse vector autoregression, with the errors' precision matrix estimated alongside.
+
+>>> from sparsevar import SparseVAR
+>>> from sparsevar.datasets import load_macro
+>>> SparseVAR(p=2).fit(load_macro()).forecast(4).shape
+(4, 12)
+
+Only the names below, :mod:`sparsevar.datasets` and :mod:`sparsevar.plot` are public.
+"""
+
+from sparsevar._api.compare import compare
+from sparsevar._api.model import SparseVAR, load
+from sparsevar._evaluation.metrics import maee, mafe, true_negative_rate, true_positive_rate
+from sparsevar._evaluation.result import BacktestResult
+from sparsevar._io.reader import read_series
+from sparsevar._regression.estimator import GroupLassoCov
+from sparsevar._regression.path import group_lasso_path
+from sparsevar._version import __version__
+
+__all__ = [
+    "BacktestResult",
+    "GroupLassoCov",
+    "SparseVAR",
+    "__version__",
+    "compare",
+    "group_lasso_path",
+    "load",
+    "maee",
+    "mafe",
+    "read_series",
+    "true_negative_rate",
+    "true_positive_rate",
+]

@@ -1,0 +1,334 @@
+"""The estimator that users hold. Each method hands over to the module that owns its job."""
+
+from collections.abc import Hashable
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sparsevar import _checks
+from sparsevar._api import refits
+from sparsevar._api.summary import Summary
+from sparsevar._data.exog import read_with_exog
+from sparsevar._evaluation.plan import Plan
+from sparsevar._evaluation.result import BacktestResult
+from sparsevar._io import archive
+from sparsevar._regression.precision import rescale
+from sparsevar._regression.settings import PUBLISHED
+from sparsevar._runtime import threads
+from sparsevar._var import dynamics, export, fitting, networks, outlook, stability
+from sparsevar._var.spec import Spec
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
+
+
+class SparseVAR(BaseEstimator):  # type: ignore[misc]
+    """A sparse vector autoregression, with the precision matrix Ω of its errors.
+
+    Data ``y`` is a DataFrame, a Series or a 2-D array with a row per time, or replicates of one
+    process: a list of those, or a DataFrame indexed by (replicate, time). It may have gaps.
+
+    Parameters
+    ----------
+    p : int or "auto"
+        The lag order; "auto" chooses it, up to ``max_p``.
+    max_p : int, optional
+        By default a fifth of the rows, and at most 8.
+    penalty : {"group", "lasso", "sparse_group", "hierarchical"}
+        A group is all lags of one series in one equation. "hierarchical" lets a lag in only with
+        all shorter ones.
+    own_lags : {"auto", "penalized"}
+        Whether the data may choose to shrink own lags lightly, towards a shared persistence.
+    allowed : list of names, or boolean DataFrame, optional
+        The series that may drive others, or a mask with rows of sources and columns of targets.
+        A list leaves own lags free; a mask's diagonal decides them.
+    exog_lags : int
+        Lags of the exogenous series, beside their current value.
+    unpenalized_exog : list of names, optional
+        Exogenous series that are never shrunk, such as a trend or seasonal dummies.
+    random_state : int, optional
+        Seeds resampling, for which None means 0, and :meth:`simulate`. Fits are not random.
+    progress : bool
+        Whether long work shows a bar at a terminal or in a notebook.
+    covariance, selection, alpha, alpha_precision, adaptive, standardize, tol, max_iter, n_jobs
+        As for :class:`GroupLassoCov`.
+
+    Attributes
+    ----------
+    coef_ : array (p, q, q)
+        ``coef_[l, i, j]`` is the effect of series j at lag l + 1 on series i.
+    exog_coef_ : array (exog_lags + 1, q, m)
+    intercept_, precision_, covariance_ : arrays (q,), (q, q), (q, q)
+    tuning_curve_, precision_curve_ : DataFrame
+        Every penalty that was tried, with its score.
+    lag_scores_ : Series
+        The score of each lag order if ``p="auto"``, lower being better.
+    p_, alpha_, alpha_precision_, converged_, n_iter_, n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sparsevar.datasets import load_macro
+    >>> model = SparseVAR(p=2).fit(load_macro())
+    >>> [str(quarter) for quarter in model.forecast(2).index]
+    ['2009Q4', '2010Q1']
+    """
+
+    def __init__(
+        self,
+        p: int | str = 1,
+        *,
+        max_p: int | None = None,
+        penalty: str = "group",
+        covariance: bool = True,
+        selection: str = "cv",
+        alpha: float | None = None,
+        alpha_precision: float | None = None,
+        adaptive: bool | str = True,
+        own_lags: str = "auto",
+        standardize: bool = True,
+        allowed: Any = None,
+        exog_lags: int = 0,
+        unpenalized_exog: Any = None,
+        tol: float = 1e-5,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool = True,
+    ) -> None:
+        self.p = p
+        self.max_p = max_p
+        self.penalty = penalty
+        self.covariance = covariance
+        self.selection = selection
+        self.alpha = alpha
+        self.alpha_precision = alpha_precision
+        self.adaptive = adaptive
+        self.own_lags = own_lags
+        self.standardize = standardize
+        self.allowed = allowed
+        self.exog_lags = exog_lags
+        self.unpenalized_exog = unpenalized_exog
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    @classmethod
+    def published(
+        cls, p: int | str = 2, penalty: str = "group", covariance: bool = True, **params: Any
+    ) -> Self:
+        """An unfitted model set to the paper's procedure; ``params`` go to the constructor."""
+        settings: dict[str, Any] = {**PUBLISHED, "own_lags": "penalized", **params}
+        return cls(p, penalty=penalty, covariance=covariance, **settings)
+
+    def fit(self, y: Any, exog: Any = None) -> Self:
+        """Fit to ``y``, with exogenous series for the same times if given."""
+        panel = read_with_exog(y, exog)
+        spec = Spec.check(self.get_params(), panel)
+        fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags), "y")
+        self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)))
+        refits.warn(self._fit.warnings())
+        return self
+
+    def forecast(self, steps: int = 1, history: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Every step from the end of the training data, or of ``history`` without refitting.
+
+        ``exog`` holds the future values; with a history, also its last ``exog_lags`` times'.
+        """
+        return self._outlook(steps, history, exog).forecast()
+
+    def forecast_interval(
+        self, steps: int = 1, level: float = 0.95, history: Any = None, exog: Any = None
+    ) -> Interval:
+        """``(point, lower, upper)``, as wide as the model's errors on held-out rows require."""
+        return self._outlook(steps, history, exog).interval(_checks.fraction("level", level))
+
+    def backtest(
+        self,
+        y: Any,
+        start: Any,
+        horizon: Any = 1,
+        window: int | None = None,
+        retune_every: int = 1,
+        exog: Any = None,
+        *,
+        level: float | None = None,
+    ) -> BacktestResult:
+        """Refit and forecast at each origin, using nothing that follows it. The model is unchanged.
+
+        Parameters
+        ----------
+        start : int or label
+            The number of rows in the first training window, or the first time to forecast.
+        horizon : int or list of int
+            How many steps ahead the scored forecasts are.
+        window : int, optional
+            The rows of a rolling window; None expands.
+        retune_every : int
+            Penalties and lag order are chosen at every such origin, and kept in between.
+        level : float, optional
+            Also give intervals of this level, and their coverage.
+        """
+        plan = Plan.check(read_with_exog(y, exog), start, horizon, window)
+        return refits.backtest(self.get_params(), plan, retune_every, level)
+
+    def residuals(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """One-step errors for each row of ``y`` that has a full past; NaN where it is missing."""
+        return outlook.residuals(self._fitted, y, exog)
+
+    def simulate(
+        self, n: int, history: Any = None, exog: Any = None, *, random_state: Any = None
+    ) -> pd.DataFrame:
+        """A random path of n rows with Gaussian shocks, starting where :meth:`forecast` would."""
+        rng = _checks.generator(self.random_state if random_state is None else random_state)
+        return self._outlook(_checks.integer("n", n, 1), history, exog).simulate(rng)
+
+    def directed_network(self, self_loops: bool = True) -> "nx.DiGraph[Hashable]":
+        """Who drives whom. Edges carry the columns of :meth:`edge_table`."""
+        network: Any = networks.graph(self._fitted.process, self._names, "directed", self_loops)
+        return network  # type: ignore[no-any-return]
+
+    def contemporaneous_network(self) -> "nx.Graph[Hashable]":
+        """Whose shocks move together. Edges carry the columns of :meth:`edge_table`."""
+        return networks.graph(self._fitted.process, self._names, "contemporaneous", False)
+
+    def edge_table(self, kind: str = "directed", self_loops: bool = True) -> pd.DataFrame:
+        """``source``, ``target`` and ``weight`` of each edge, strongest first.
+
+        A "directed" weight is the norm of the standardized lag coefficients; ``sign`` is that of
+        their sum, and ``lag_1``… are in the data's units. A "contemporaneous" weight is the
+        absolute value of ``partial_correlation``.
+        """
+        kind = _checks.choice("kind", kind, networks.KINDS)
+        return networks.edge_table(self._fitted.process, self._names, kind, self_loops)
+
+    def hub_table(self) -> pd.DataFrame:
+        """Each series' out-, in- and contemporaneous strength and degree, without own lags."""
+        return networks.hub_table(self._fitted.process, self._names)
+
+    def rank_edges(
+        self, y: Any, n_resamples: int = 50, kind: str = "directed", exog: Any = None
+    ) -> pd.DataFrame:
+        """``source, target, score, frequency`` for every pair of different series, best first.
+
+        The model is fitted to random halves of ``y``, and is itself unchanged. ``score`` is an
+        edge's mean weight, and ``frequency`` the share of fits that have it.
+        """
+        return refits.rank_edges(self.get_params(), read_with_exog(y, exog), n_resamples, kind)
+
+    def irf(self, steps: int = 10, kind: str = "plain") -> pd.DataFrame:
+        """Impulse responses, with rows (step, response) from step 0 and a column per impulse.
+
+        "plain" shocks one series by one unit. "orthogonal" (in column order) and "generalized"
+        (Pesaran and Shin) shock it by one standard deviation, with the shocks that go with it.
+        """
+        self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
+        values = dynamics.responses(self._fit.process, steps, kind)
+        return dynamics.by_step(values, 0, self._names, ("response", "impulse"))
+
+    def irf_interval(
+        self, steps: int = 10, kind: str = "plain", level: float = 0.95, n_resamples: int = 200
+    ) -> Interval:
+        """``(point, lower, upper)`` for :meth:`irf`, by refitting to data simulated from the fit."""
+        self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
+        bands = refits.response_bands(self.get_params(), self._fit, steps, kind, level, n_resamples)
+        point, lower, upper = (
+            dynamics.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
+        )
+        return point, lower, upper
+
+    def fevd(self, steps: int = 10, kind: str = "orthogonal") -> pd.DataFrame:
+        """Shares of forecast error variance, with rows (step, series) and a column per shock."""
+        self._check_dynamics(steps, kind, dynamics.SHOCKS)
+        values = dynamics.shares(self._fit.process, steps, kind)
+        return dynamics.by_step(values, 1, self._names, ("series", "shock"))
+
+    def connectedness(self, steps: int = 10, kind: str = "generalized") -> pd.DataFrame:
+        """The Diebold–Yilmaz table, in percent: rows receive, and columns give.
+
+        It has a column "from" and rows "to" and "net". The total is ``.loc["to", "from"]``.
+        """
+        self._check_dynamics(steps, kind, dynamics.SHOCKS)
+        return dynamics.connectedness(self._fit.process, steps, kind, self._names)
+
+    def rolling_connectedness(
+        self,
+        y: Any,
+        window: int,
+        steps: int = 10,
+        kind: str = "generalized",
+        *,
+        stride: int = 1,
+        exog: Any = None,
+    ) -> pd.DataFrame:
+        """Columns "total", "to", "from" and "net", for a window that ends every ``stride`` rows."""
+        steps, kind = (
+            _checks.integer("steps", steps, 1),
+            _checks.choice("kind", kind, dynamics.SHOCKS),
+        )
+        panel = read_with_exog(y, exog)
+        return refits.rolling_connectedness(self.get_params(), panel, window, steps, kind, stride)
+
+    def is_stable(self) -> bool:
+        """Whether all roots are inside the unit circle, so that shocks die out."""
+        return stability.spectral_radius(self._fitted.process) < 1 - 1e-12
+
+    def summary(self) -> str:
+        """What was chosen and found, as text that a notebook shows as tables."""
+        return Summary.of(self._fitted, self.get_params())
+
+    def to_statsmodels(self) -> Any:
+        """A statsmodels ``VARProcess`` with the same forecasts."""
+        return export.to_statsmodels(self._fitted.process, self._names)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""
+        archive.write(path, self.get_params(), self._fitted)
+
+    @property
+    def _fitted(self) -> fitting.Fit:
+        check_is_fitted(self, "_fit")
+        return self._fit
+
+    @property
+    def _names(self) -> pd.Index:
+        return self._fit.end.names
+
+    def _outlook(self, steps: int, history: Any, exog: Any) -> outlook.Outlook:
+        stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, 1))
+        return outlook.Outlook.of(self._fit, int(steps), history, exog)
+
+    def _check_dynamics(
+        self, steps: int, kind: str, kinds: tuple[str, ...], minimum: int = 1
+    ) -> None:
+        _checks.choice("kind", kind, kinds)
+        stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, minimum))
+
+    def _adopt(self, fit: fitting.Fit) -> None:
+        process, report, scale = fit.process, fit.report, fit.process.scaling.scale
+        self.coef_, self.exog_coef_, self.intercept_ = process.coefficients()
+        self.precision_ = rescale(process.precision, 1 / scale).toarray()
+        self.covariance_ = process.covariance * np.outer(scale, scale)
+        self.p_, self.converged_, self.n_iter_ = process.p, report.converged, report.n_iter
+        self.alpha_, self.alpha_precision_ = report.tuning.alpha, report.tuning.alpha_precision
+        self.tuning_curve_ = pd.DataFrame(report.curve)
+        self.precision_curve_ = pd.DataFrame(report.precision_curve)
+        orders = pd.RangeIndex(1, len(fit.lag_scores) + 1, name="p")
+        self.lag_scores_ = pd.Series(fit.lag_scores, orders, name="score")
+        self.feature_names_in_ = np.array(fit.end.names.to_flat_index(), dtype=object)
+        self.n_features_in_, self._fit = process.q, fit
+
+
+def load(path: str | PathLike[str]) -> SparseVAR:
+    """Open a model written by :meth:`SparseVAR.save`. Nothing in the file is executed."""
+    params, fit = archive.read(path, SparseVAR().get_params())
+    model = SparseVAR(**params)
+    model._adopt(fit)
+    return model

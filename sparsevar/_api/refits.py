@@ -1,0 +1,127 @@
+"""The jobs that fit a model many times: backtests, edge rankings, bands and rolling windows."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._data.panel import Panel
+from sparsevar._evaluation.forecasters import Outcome
+from sparsevar._evaluation.plan import Plan
+from sparsevar._evaluation.result import BacktestResult
+from sparsevar._evaluation.rolling import roll
+from sparsevar._runtime import memory, threads
+from sparsevar._runtime.tasks import run_tasks
+from sparsevar._typing import Floats
+from sparsevar._var import dynamics, forecasting, networks, resampling
+from sparsevar._var.fitting import Choices, Fit, fit, fit_design
+from sparsevar._var.spec import Spec
+
+Params = dict[str, Any]
+"""A model's ``get_params()``."""
+
+
+def backtest(params: Params, plan: Plan, retune_every: int, level: float | None) -> BacktestResult:
+    """Refit and forecast at every origin of the plan."""
+    spec = Spec.check(params, plan.panel)
+    forecaster = _Forecaster(spec, None if level is None else _checks.fraction("level", level))
+    retune_every = _checks.integer("retune_every", retune_every, 1)
+    outcomes = roll(forecaster, plan, retune_every, params["n_jobs"], params["progress"])
+    warn(warning for outcome in outcomes for warning in outcome.warnings)
+    return BacktestResult(plan, outcomes, ar_order=outcomes[0].choices.p)
+
+
+def rank_edges(params: Params, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
+    """Tune on all rows, then refit to halves of them."""
+    spec, kind = Spec.check(params, panel), _checks.choice("kind", kind, networks.KINDS)
+    seeds = _seeds(params, n_resamples)
+    memory.require(80 * len(panel.names) ** 2, "A table of every pair", "Rank fewer series.")
+    fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
+    warn(fitted.warnings())
+    task = resampling.EdgeResample(lagged, fitted.report.tuning, kind)
+    return resampling.ranking(_run(params, task, seeds, "resampling"), panel.names, kind)
+
+
+def response_bands(
+    params: Params, fitted: Fit, steps: int, kind: str, level: float, n_resamples: int
+) -> tuple[Floats, Floats, Floats]:
+    """Impulse responses with lower and upper bands, from a parametric bootstrap."""
+    level, seeds = _checks.fraction("level", level), _seeds(params, n_resamples)
+    point = dynamics.responses(fitted.process, steps, kind)
+    memory.require(3 * point.nbytes * len(seeds), "These bands", "Lower steps or n_resamples.")
+    task = resampling.ResponseResample(fitted, Spec.check(params, fitted.end), steps, kind)
+    return point, *resampling.bands(point, _run(params, task, seeds, "resampling"), level)
+
+
+def rolling_connectedness(
+    params: Params, panel: Panel, window: int, steps: int, kind: str, stride: int
+) -> pd.DataFrame:
+    """Fit each window afresh; the last one ends with the data."""
+    window, stride = _checks.integer("window", window, 1), _checks.integer("stride", stride, 1)
+    index = max(panel.replicates, key=len).index
+    if window > len(index):
+        raise ValueError(f"window={window} is longer than the {len(index)} rows of y.")
+    stops = range(len(index), window - 1, -stride)[::-1]
+    task = _Window(Spec.check(params, panel), panel, window, steps, kind)
+    rows, notes = zip(*_run(params, task, stops, "windows"), strict=True)
+    warn(warning for found in notes for warning in found)
+    return pd.DataFrame(
+        np.array(rows), index[np.array(stops) - 1], dynamics.flow_labels(panel.names)
+    )
+
+
+def warn(found: Iterable[Warning]) -> None:
+    """Raise the last warning of each kind. Fits return theirs, since they may run elsewhere."""
+    for warning in {tuple(str(warning).split()[:3]): warning for warning in found}.values():
+        warnings.warn(warning, stacklevel=3)
+
+
+def _run(params: Params, task: Any, items: Any, name: str) -> list[Any]:
+    progress = name if params["progress"] else None
+    return run_tasks(task, items, n_jobs=params["n_jobs"], progress=progress)
+
+
+def _seeds(params: Params, n_resamples: int) -> list[int]:
+    rng = _checks.generator(0 if params["random_state"] is None else params["random_state"])
+    return [
+        int(seed)
+        for seed in rng.integers(2**63, size=_checks.integer("n_resamples", n_resamples, 1))
+    ]
+
+
+@dataclass(frozen=True)
+class _Forecaster:
+    spec: Spec
+    level: float | None
+
+    def __call__(
+        self, train: Panel, future_exog: list[Floats], choices: Choices | None, n_threads: int
+    ) -> Outcome:
+        fitted = fit(train, self.spec, n_threads, choices)
+        process, widths = fitted.process, None
+        ends = zip(fitted.end.replicates, future_exog, strict=True)
+        origins = [forecasting.origin(process, part, exog) for part, exog in ends]
+        if self.level is not None:
+            widths = forecasting.half_widths(process, origins, self.level, fitted.n_rows)
+        forecasts = [forecasting.forecast(process, origin) for origin in origins]
+        return Outcome(forecasts, widths, fitted.choices, fitted.warnings())
+
+
+@dataclass(frozen=True)
+class _Window:
+    spec: Spec
+    panel: Panel
+    length: int
+    steps: int
+    kind: str
+
+    def __call__(self, stop: int, n_threads: int) -> tuple[Floats, list[Warning]]:
+        parts = (part.rows(stop - self.length, stop) for part in self.panel.replicates)
+        fitted = fit(
+            replace(self.panel, replicates=tuple(filter(len, parts))), self.spec, n_threads
+        )
+        return dynamics.flows(fitted.process, self.steps, self.kind), fitted.warnings()

@@ -1,0 +1,1 @@
+"""Time series as users hold them, checked and put into one form."""

@@ -1,0 +1,129 @@
+"""Times written as text."""
+
+import re
+import warnings
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+_CLOCK = r"(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*))?"
+_NAME = r"(?P<month>(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}",
+        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}{_CLOCK}",
+        r"(?P<year>\d{4})[-:_/. ]?Q(?P<quarter>\d)",
+        r"Q(?P<quarter>\d)[-/. ]?(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?:[- ]?M|[-:/])(?P<month>\d\d?)",
+        r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/, ]*{_YEAR}{_CLOCK}",
+        rf"{_NAME} (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{{4}}){_CLOCK}",
+        rf"{_NAME}[-/ ]{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/ ]{_NAME}",
+    )
+]
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FIELDS = ["year", "quarter", "month", "day", "first", "second", "clock"]
+_YEARS_AHEAD = 15
+
+
+def looks_like_time(text: str) -> bool:
+    """Whether the text has the form of a date, a month or a quarter."""
+    return _match(text) is not None
+
+
+def parse_times(texts: pd.Index, dayfirst: bool | None = None) -> pd.Index:
+    """Dates as a DatetimeIndex; months and quarters as a PeriodIndex."""
+    codes, distinct = pd.factorize(texts)
+    matches = [_match(text) for text in distinct]
+    _require([match is not None for match in matches], distinct, "is not a date like the others")
+    parts = pd.DataFrame([match.groupdict() for match in matches if match], columns=_FIELDS)
+    kinds = parts["quarter"].notna() + 2 * parts[["day", "first"]].notna().any(axis=1)
+    _require(kinds == kinds[0], distinct, f"is not the same kind of time as {distinct[0]!r}")
+    year, month = _years(parts["year"]), parts["month"].map(_month, na_action="ignore")
+
+    times: pd.Index
+    if kinds[0] == 2:
+        times = _with_clock(_days(parts, year, month, distinct, dayfirst), parts["clock"], distinct)
+    else:
+        quarterly = kinds[0] == 1
+        month = 3 * parts["quarter"].astype(int) if quarterly else month
+        starts = _assemble(year, month, pd.Series(1, parts.index))
+        _require(starts.notna(), distinct, "is not a real month or quarter")
+        times = pd.DatetimeIndex(starts).to_period("Q" if quarterly else "M")
+    return times[codes].rename(texts.name)
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text.strip()) for form in _FORMS)), None)
+
+
+def _require(valid: "pd.Series | list[bool]", texts: pd.Index, fault: str) -> None:
+    if not all(valid):
+        raise ValueError(f"The time {texts[int(np.argmin(valid))]!r} {fault}.")
+
+
+def _month(text: str) -> int:
+    return int(text) if text.isdigit() else _MONTHS.index(text[:3].lower()) + 1
+
+
+def _years(texts: pd.Series) -> pd.Series:
+    """Two-digit years are one unbroken run that ends as late as is plausible."""
+    years, short = texts.astype(int), texts.str.len() == 2
+    if short.any():
+        seen = np.unique(years[short])
+        last = seen[np.diff(seen, append=seen[0] + 100).argmax()]
+        latest = date.today().year + _YEARS_AHEAD
+        end = latest - (latest - last) % 100
+        years[short] = end - (end - years[short]) % 100
+        span = f"{years[short].min()} to {end}"
+        warnings.warn(f"Two-digit years were read as {span}.", stacklevel=2)
+    return years
+
+
+def _assemble(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
+    fields = pd.DataFrame({"year": year, "month": month, "day": day}).astype(int).astype(str)
+    text = fields["year"] + "-" + fields["month"] + "-" + fields["day"]
+    return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
+
+
+def _days(
+    parts: pd.DataFrame, year: pd.Series, month: pd.Series, texts: pd.Index, dayfirst: bool | None
+) -> pd.Series:
+    """Settle the order of day and month for the whole column, or refuse to guess."""
+    month, day = month.astype(float), parts["day"].astype(float)
+    first, second = parts["first"].astype(float), parts["second"].astype(float)
+    readings = {
+        True: _assemble(year, month.fillna(second), day.fillna(first)),
+        False: _assemble(year, month.fillna(first), day.fillna(second)),
+    }
+    tried = list(readings.values()) if dayfirst is None else [readings[dayfirst]]
+    valid = [dates for dates in tried if dates.notna().all()]
+    if not valid:
+        nearest = max(tried, key=lambda dates: dates.count())
+        _require(nearest.notna(), texts, "is no real date in the others' order of day and month")
+    if len(valid) == 1 or valid[0].equals(valid[1]):
+        return valid[0]
+    monthly = [
+        dates for dates in valid if (dates.dt.day == 1).all() and parts["clock"].nunique() < 2
+    ]
+    if len(monthly) == 1:
+        return monthly[0]
+    raise ValueError(
+        f"The date {texts[int((valid[0] != valid[1]).argmax())]!r} is ambiguous: it may have the "
+        "day or the month first. Say which with dayfirst=True or dayfirst=False in read_series."
+    )
+
+
+def _with_clock(days: pd.Series, clocks: pd.Series, texts: pd.Index) -> pd.DatetimeIndex:
+    if clocks.isna().all():
+        return pd.DatetimeIndex(days)
+    stamps = days.dt.strftime("%Y-%m-%d ") + clocks.fillna("00:00")
+    zones = stamps.str.extract(r":\d\d(?:\.\d+)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)$")[0]
+    _require(zones.isna() == zones.isna()[0], texts, "differs from the others in having a zone")
+    times = pd.to_datetime(stamps, format="mixed", errors="coerce", utc=zones.nunique() > 1)
+    _require(times.notna(), texts, "has no valid time of day")
+    return pd.DatetimeIndex(times)

@@ -1,0 +1,111 @@
+"""Lining exogenous series up with the times that need them."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._data import calendar
+from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.tables import Table, assemble, read_tables
+from sparsevar._typing import Floats
+
+
+def read_with_exog(
+    y: Any, exog: Any, names: pd.Index | None = None, exog_names: pd.Index | None = None
+) -> Panel:
+    """Read series, with exogenous values for each of their rows.
+
+    The names are those that a fitted model expects.
+    """
+    own, level = read_tables(y, "y", names)
+    panel = assemble(own, level)
+    if exog_names is not None:
+        _require_presence(exog, exog_names, "at every time of y")
+    if exog is None:
+        return panel
+    tables = _pair(exog, panel, exog_names)
+    replicates = []
+    for part, table in zip(panel.replicates, tables, strict=True):
+        if not (table.labelled and panel.timed) and len(table.values) == len(part):
+            table = replace(table, values=table.values[own[part.key].order])
+        replicates.append(replace(part, exog=_take(table, part.index, panel, part)))
+    return replace(panel, replicates=tuple(replicates), exog_names=tables[0].names)
+
+
+def read_future(
+    exog: Any, panel: Panel, steps: int, past: list[int]
+) -> tuple[list[pd.Index], list[Floats]]:
+    """For each replicate, the next times, and exog for its last ``past`` rows and those times."""
+    times = [calendar.following(part.index, part.step, steps) for part in panel.replicates]
+    needed = _checks.listing(map(calendar.label, times[0]))
+    _require_presence(exog, panel.exog_names, f"at the future times {needed}")
+    if exog is None:
+        return times, [np.empty((n + steps, 0)) for n in past]
+    values = []
+    tables = _pair(exog, panel, panel.exog_names)
+    for r, (part, table) in enumerate(zip(panel.replicates, tables, strict=True)):
+        if table.labelled and panel.timed and not part.step.exact:
+            # The user knows the coming holidays or sampling times better than any rule.
+            later = _after(table.index, part.index)
+            times[r] = later[:steps] if len(later) >= steps else times[r]
+        wanted = part.index[len(part) - past[r] :].append(times[r]) if past[r] else times[r]
+        values.append(_take(table, wanted, panel, part))
+    return times, values
+
+
+def _after(index: pd.Index, known: pd.Index) -> pd.Index:
+    if not calendar.is_ordered(known):
+        return index[index.get_indexer(known[-1:])[0] + 1 :]
+    comparable = type(index) is type(known) and index.dtype.kind == known.dtype.kind
+    return index[index > known[-1]] if comparable else index[:0]
+
+
+def _require_presence(exog: Any, names: pd.Index, when: str) -> None:
+    if exog is None and len(names):
+        raise ValueError(f"exog is needed: give the values of {_checks.listing(names)} {when}.")
+    if exog is not None and not len(names):
+        raise ValueError("exog was given, but the model was fitted without exogenous series.")
+
+
+def _pair(exog: Any, panel: Panel, names: pd.Index | None) -> list[Table]:
+    """One table per replicate. A single table serves them all."""
+    tables, level = read_tables(exog, "exog", names)
+    if level is None:
+        return [tables[0]] * len(panel.replicates)
+    keys: list[Hashable] = [part.key for part in panel.replicates]
+    if isinstance(exog, list | tuple | np.ndarray) and len(tables) == len(keys):
+        return list(tables.values())
+    if absent := [key for key in keys if key not in tables]:
+        raise ValueError(f"exog lacks the replicates {_checks.listing(absent)}.")
+    return [tables[key] for key in keys]
+
+
+def _take(table: Table, times: pd.Index, panel: Panel, part: Replicate) -> Floats:
+    """The rows for these times: by label if both sides have labels, and else by position."""
+    where, values = panel.where(part), table.values
+    if table.labelled and panel.timed:
+        positions = table.index.get_indexer(times)
+        if (positions < 0).any():
+            absent = _checks.listing(map(calendar.label, times[positions < 0]))
+            first, last = map(calendar.label, table.index[[0, -1]])
+            raise ValueError(
+                f"exog needs rows for the times {absent}{where}; its index runs from {first} "
+                f"to {last}."
+            )
+        values = values[positions]
+    elif len(values) != len(times):
+        raise ValueError(
+            f"exog has {len(values)} rows{where}, and {len(times)} are needed, for the times "
+            f"{_checks.listing(map(calendar.label, times))}."
+        )
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise ValueError(
+            f"exog lacks a value of {_checks.listing([table.names[column]])} at "
+            f"{calendar.label(times[row])}{where}. Exogenous series are not filled in."
+        )
+    return np.asarray(values, dtype=float)

@@ -1,0 +1,60 @@
+"""The one form that all input takes: replicates of the same labelled series."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sparsevar._data.calendar import Step
+from sparsevar._typing import Floats
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """One run of the process, in order of time."""
+
+    key: Hashable
+    values: Floats
+    """(T, q) with NaN in the gaps. It may be the user's own array, so it is never written to."""
+    index: pd.Index
+    step: Step
+    exog: Floats
+    """(T, m), where m may be zero."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def rows(self, start: int, stop: int | None = None) -> Self:
+        """A run of rows, as a view."""
+        run = slice(start, stop)
+        return replace(self, values=self.values[run], index=self.index[run], exog=self.exog[run])
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Replicates with their labels."""
+
+    replicates: tuple[Replicate, ...]
+    names: pd.Index
+    level: Hashable | None = None
+    """The name of the replicates' index level; None if the input was one plain table."""
+    timed: bool = True
+    """False if the input was arrays, whose rows have positions and no labels."""
+    exog_names: pd.Index = field(default_factory=lambda: pd.Index([]))
+
+    def where(self, replicate: Replicate) -> str:
+        """The end of a message about one replicate."""
+        return "" if self.level is None else f" in replicate {replicate.key}"
+
+    def frame(
+        self, blocks: Sequence[Floats], times: Sequence[pd.Index], columns: pd.Index | None = None
+    ) -> pd.DataFrame:
+        """Label one block of rows per replicate as the input was labelled."""
+        index = times[0]
+        if self.level is not None:
+            keys = pd.Index([part.key for part in self.replicates], tupleize_cols=False)
+            levels = [keys.repeat([len(part) for part in times]), index.append(list(times[1:]))]
+            index = pd.MultiIndex.from_arrays(levels, names=[self.level, index.name or "time"])
+        return pd.DataFrame(np.vstack(blocks), index, self.names if columns is None else columns)

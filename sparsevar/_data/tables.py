@@ -1,0 +1,188 @@
+"""Checking what users pass as series, and turning it into a :class:`Panel`."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._data import calendar
+from sparsevar._data.panel import Panel, Replicate
+from sparsevar._scaling import chunks
+from sparsevar._typing import Floats, Ints
+
+_NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """One replicate's numbers, in order of time."""
+
+    values: Floats
+    index: pd.Index
+    names: pd.Index
+    order: Ints | slice
+    """Where these rows stood in the input."""
+    labelled: bool
+
+
+def read_panel(y: Any, role: str = "y", names: pd.Index | None = None) -> Panel:
+    """Read series. With ``names``, exactly those are taken, in that order."""
+    return assemble(*read_tables(y, role, names))
+
+
+def assemble(tables: dict[Hashable, Table], level: Hashable | None) -> Panel:
+    """Find each replicate's step, and warn of the first absent row."""
+    replicates, gaps = [], []
+    for key, table in tables.items():
+        step, gap = calendar.find_step(table.index)
+        if gap is not None:
+            before, after = map(calendar.label, table.index[gap : gap + 2])
+            absent = calendar.label(calendar.following(table.index[: gap + 1], step, 1)[0])
+            gaps.append(f"{absent}{_where(key, level)}, between {before} and {after}")
+        no_exog = np.empty((len(table.values), 0))
+        replicates.append(Replicate(key, table.values, table.index, step, no_exog))
+    if gaps:
+        warnings.warn(
+            f"The calendar is regular but rows are absent: the first gap is at {gaps[0]}. Rows are "
+            "taken as consecutive. To have gaps filled instead, insert empty rows with asfreq or "
+            "reindex.",
+            stacklevel=4,
+        )
+    first = next(iter(tables.values()))
+    return Panel(tuple(replicates), first.names, level, first.labelled)
+
+
+def read_tables(
+    data: Any, role: str, names: pd.Index | None = None
+) -> tuple[dict[Hashable, Table], Hashable | None]:
+    """Each replicate by its key, and the name of the replicate level if there is one."""
+    parts, level = _split(data, role)
+    if not parts:
+        raise ValueError(f"{role} has no rows.")
+    tables: dict[Hashable, Table] = {}
+    own = names is None
+    for key, part in parts.items():
+        where = _where(key, level)
+        if own and names is not None and isinstance(part, pd.DataFrame):
+            extra = [name for name in part.columns if name not in names]
+            if extra:
+                listed = _checks.listing(extra)
+                raise ValueError(f"{role}{where} has series that the first lacks: {listed}.")
+        tables[key] = table = _table(part, role, where, names)
+        names = table.names
+    return tables, level
+
+
+def _where(key: Hashable, level: Hashable | None) -> str:
+    return "" if level is None else f" in replicate {key}"
+
+
+def _split(data: Any, role: str) -> tuple[dict[Hashable, Any], Hashable | None]:
+    if isinstance(data, pd.DataFrame | pd.Series):
+        index = data.index
+        if index.nlevels == 1:
+            return {0: data}, None
+        if index.nlevels > 2:
+            raise ValueError(f"{role} has {index.nlevels} index levels; give (replicate, time).")
+        outer, inner = index.get_level_values(0), index.get_level_values(1)
+        if outer.hasnans:
+            raise ValueError(f"Row {int(np.argmax(outer.isna())) + 1} of {role} has no replicate.")
+        dated = [isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) for x in (outer, inner)]
+        if dated == [True, False] and not calendar.is_ordered(inner):
+            raise ValueError(f"The index of {role} must be (replicate, time); use swaplevel().")
+        groups = data.groupby(level=0, sort=False, observed=True)
+        return {key: part.droplevel(0) for key, part in groups}, outer.name or "replicate"
+    if isinstance(data, list | tuple):
+        nested = all(isinstance(x, pd.Series) or getattr(x, "ndim", 0) == 2 for x in data)
+    elif hasattr(data, "__array__"):
+        nested = np.ndim(data) == 3
+    else:
+        raise TypeError(
+            f"{role} must be a DataFrame, a Series, an array or a list of them, not "
+            f"{type(data).__name__}. To read a file, use read_series."
+        )
+    return (dict(enumerate(data)), "replicate") if nested else ({0: data}, None)
+
+
+def _table(data: Any, role: str, where: str, names: pd.Index | None) -> Table:
+    if isinstance(data, pd.Series):
+        nameless = data.name is None and names is not None
+        data = data.to_frame(names[0]) if nameless and names is not None else data.to_frame()
+    labelled = isinstance(data, pd.DataFrame)
+    if labelled:
+        if data.index.nlevels > 1:
+            raise ValueError(f"{role}{where} must have a one-level index of times.")
+        frame = _select(data, role + where, names)
+        values, index, names = _numbers(frame, role), calendar.as_times(frame.index), frame.columns
+    else:
+        values = _array(data, role)
+        if names is not None and len(names) != values.shape[1]:
+            raise ValueError(
+                f"{role}{where} has {values.shape[1]} columns; {len(names)} are needed."
+            )
+        index = pd.RangeIndex(len(values))
+        names = pd.RangeIndex(values.shape[1]) if names is None else names
+    if not values.size:
+        raise ValueError(f"{role}{where} has no {'columns' if len(values) else 'rows'}.")
+
+    start = 0
+    for chunk in chunks(values):
+        if (infinite := np.isinf(chunk)).any():
+            row, column = np.argwhere(infinite)[0]
+            raise ValueError(
+                f"Series {_checks.listing([names[column]])} of {role} is infinite at "
+                f"{calendar.label(index[start + row])}{where}. Use NaN for a missing value."
+            )
+        start += len(chunk)
+    order = calendar.time_order(index, f" in {role}{where}")
+    return Table(values[order], index[order], names, order, labelled)
+
+
+def _select(frame: pd.DataFrame, role: str, names: pd.Index | None) -> pd.DataFrame:
+    texts = pd.Index([str(name) for name in frame.columns])
+    if not (texts.is_unique and frame.columns.is_unique):
+        twice = _checks.listing(texts[texts.duplicated() | frame.columns.duplicated()].unique())
+        raise ValueError(f"{role} has duplicate series names: {twice}. Rename or drop them.")
+    if names is None or names.equals(frame.columns):
+        return frame
+    positions = frame.columns.to_flat_index().get_indexer(names.to_flat_index())
+    if (positions < 0).any():
+        raise ValueError(f"{role} lacks the series {_checks.listing(names[positions < 0])}.")
+    return frame.iloc[:, positions]
+
+
+def _numbers(frame: pd.DataFrame, role: str) -> Floats:
+    if all(dtype.kind in "fiub" for dtype in frame.dtypes):
+        return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
+    columns = []
+    for name, column in frame.items():
+        kind = pd.api.types.infer_dtype(column.dropna())
+        if kind not in _NUMBERS:
+            value = next(
+                (x for x in column if isinstance(x, str)), column.dropna().iloc[:1].tolist()
+            )
+            raise ValueError(
+                f"Column {_checks.listing([name])} of {role} is not numeric: it holds {kind} values "
+                f"such as {value!r}. Convert it, drop it, or move it to the index with set_index."
+            )
+        columns.append(column.to_numpy(dtype=float, na_value=np.nan))
+    return np.column_stack(columns)
+
+
+def _array(data: Any, role: str) -> Floats:
+    if np.ma.isMaskedArray(data):
+        data = data.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {role} differ in length.") from error
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{role} must have rows of times and columns of series, not {array.shape}."
+        )
+    array = array[:, None] if array.ndim == 1 else array
+    return array if array.dtype.kind in "fiub" else _numbers(pd.DataFrame(array), role)

@@ -1,0 +1,1 @@
+"""Judging forecasts and estimates. It needs only something that can fit and forecast."""

@@ -1,0 +1,100 @@
+"""Measures of accuracy."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from sparsevar._typing import Floats
+
+
+def mafe(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """The mean absolute forecast error, over the actual values that are not missing.
+
+    Two DataFrames, or two Series, are matched by their labels.
+
+    >>> mafe([[1.0, 2.0], [3.0, float("nan")]], [[2.0, 2.0], [1.0, 0.0]])
+    1.0
+    """
+    if isinstance(actual, pd.DataFrame | pd.Series) and type(forecast) is type(actual):
+        forecast = _aligned(actual, forecast)  # type: ignore[arg-type]
+    truth, guess = _pair(actual, forecast, ("actual", "forecast"))
+    seen = ~np.isnan(truth)
+    if not seen.any():
+        raise ValueError("actual has no observed value.")
+    errors = np.abs(truth[seen] - guess[seen])
+    if not np.isfinite(errors).all():
+        raise ValueError("A forecast is missing, or a value is infinite, where actual is observed.")
+    return float(errors.mean())
+
+
+def maee(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """The mean absolute estimation error of coefficients.
+
+    >>> maee([0.0, 0.5], [0.0, 0.25])
+    0.125
+    """
+    true, found = _coefficients(truth, estimate)
+    return float(np.abs(true - found).mean())
+
+
+def true_positive_rate(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """The share of the truly non-zero coefficients that are estimated as non-zero; 1 if none are."""
+    true, found = _coefficients(truth, estimate)
+    return float((found[true != 0] != 0).mean()) if true.any() else 1.0
+
+
+def true_negative_rate(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """The share of the truly zero coefficients that are estimated as zero; 1 if none are."""
+    true, found = _coefficients(truth, estimate)
+    return 1.0 if true.all() else float((found[true == 0] == 0).mean())
+
+
+def diebold_mariano(differences: Floats, horizon: int) -> tuple[float, float]:
+    """The statistic and two-sided p-value for a mean loss difference of zero.
+
+    With the small-sample correction of Harvey, Leybourne and Newbold (1997). If the variance with
+    ``horizon − 1`` autocovariances is not positive, the horizon is taken as 1, as in R's dm.test.
+    """
+    n, mean = len(differences), differences.mean()
+    if n <= horizon or not differences.any():
+        return 0.0, 1.0
+    centred = differences - mean
+    covariances = [centred[lag:] @ centred[: n - lag] / n for lag in range(horizon)]
+    variance = (covariances[0] + 2 * sum(covariances[1:])) / n
+    if variance <= 0:
+        return diebold_mariano(differences, 1) if horizon > 1 else (np.sign(mean) * np.inf, 0.0)
+    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+    statistic = float(mean * np.sqrt(correction / variance))
+    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
+
+
+def _aligned(actual: pd.DataFrame | pd.Series, forecast: pd.DataFrame) -> pd.DataFrame:
+    for axis, (ours, theirs) in enumerate(zip(actual.axes, forecast.axes, strict=True)):
+        if not ours.equals(theirs):
+            if len(ours) != len(theirs) or not theirs.is_unique or not ours.isin(theirs).all():
+                raise ValueError(
+                    f"actual and forecast have different {('times', 'series')[axis]}. Select the "
+                    "same ones, or pass arrays to compare by position."
+                )
+            forecast = forecast.reindex(ours, axis=1 if axis else 0)
+    return forecast
+
+
+def _pair(first: ArrayLike, second: ArrayLike, names: tuple[str, str]) -> tuple[Floats, Floats]:
+    a, b = (
+        x.to_numpy(dtype=float, na_value=np.nan)
+        if isinstance(x, pd.DataFrame | pd.Series)
+        else np.asarray(x, dtype=float)
+        for x in (first, second)
+    )
+    if a.shape != b.shape:
+        raise ValueError(f"{names[0]} has the shape {a.shape}, but {names[1]} has {b.shape}.")
+    return a, b
+
+
+def _coefficients(truth: ArrayLike, estimate: ArrayLike) -> tuple[Floats, Floats]:
+    true, found = _pair(truth, estimate, ("truth", "estimate"))
+    if not (true.size and np.isfinite(true).all() and np.isfinite(found).all()):
+        raise ValueError("truth and estimate must be finite and not empty.")
+    return true, found

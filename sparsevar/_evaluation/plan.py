@@ -1,0 +1,113 @@
+"""Where a rolling evaluation cuts the data."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._data import calendar
+from sparsevar._data.panel import Panel
+from sparsevar._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The origins of a backtest."""
+
+    panel: Panel
+    cuts: Ints
+    """(origins, replicates) each origin's first row that is not known."""
+    due: Ints
+    """(origins, replicates) whether the replicate is forecast from this origin."""
+    horizons: tuple[int, ...]
+    by_horizon: bool
+    """Whether a list of horizons was given, so that results get a level for them."""
+    window: int | None
+
+    @classmethod
+    def check(cls, panel: Panel, start: Any, horizon: Any = 1, window: int | None = None) -> Self:
+        """Read the user's arguments."""
+        listed = pd.api.types.is_list_like(horizon)
+        given = horizon if listed else [horizon]
+        horizons = tuple(sorted({_checks.integer("horizon", h, 1) for h in given}))
+        if not horizons:
+            raise ValueError("horizon must hold at least one number of steps.")
+        if window is not None:
+            window = _checks.integer("window", window, 1)
+        lengths = np.array([len(part) for part in panel.replicates])
+        if isinstance(start, Integral):
+            rows = np.arange(_checks.integer("start", start, 1), lengths.max())
+            cuts = np.repeat(rows[:, None], len(lengths), axis=1)
+            due = np.ones_like(cuts, dtype=bool)
+        else:
+            cuts, due = _cuts_by_time(panel, start, horizons[0])
+        due &= cuts > 0
+        if not (due & (cuts + horizons[-1] <= lengths)).any():
+            raise ValueError(
+                f"start={start!r} leaves nothing to forecast {horizons[-1]} steps ahead in "
+                f"{lengths.max()} rows. A whole number is the count of rows to train on first; "
+                "anything else is the first time to forecast."
+            )
+        due &= cuts + horizons[0] <= lengths
+        return cls(panel, cuts[due.any(axis=1)], due[due.any(axis=1)], horizons, listed, window)
+
+    def training(self, origin: int) -> tuple[list[int], Panel]:
+        """The numbers of the replicates that have rows at this origin, and those rows."""
+        parts = {
+            r: part.rows(0 if self.window is None else max(cut - self.window, 0), cut)
+            for r, (part, cut) in enumerate(
+                zip(self.panel.replicates, self.cuts[origin], strict=True)
+            )
+        }
+        parts = {r: part for r, part in parts.items() if len(part)}
+        return list(parts), replace(self.panel, replicates=tuple(parts.values()))
+
+    def future_exog(self, origin: int, r: int) -> Floats:
+        """Exogenous values over the longest horizon. Past the data's end nothing is scored."""
+        exog = self.panel.replicates[r].exog
+        return exog[np.minimum(self.cuts[origin, r] + np.arange(self.horizons[-1]), len(exog) - 1)]
+
+
+def _cuts_by_time(panel: Panel, start: Any, lead: int) -> tuple[Ints, Ints]:
+    """Cut all replicates at the same times, so that none sees another's future."""
+    indexes = [part.index for part in panel.replicates]
+    times = indexes[0].append(indexes[1:]).unique()
+    ordered = calendar.is_ordered(times)
+    times = times.sort_values() if ordered else times
+    try:
+        first = _position(times, start) if ordered else int(times.get_loc(start))  # type: ignore[arg-type]
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError) as error:
+        span = " to ".join(map(calendar.label, times[[0, -1]]))
+        raise ValueError(
+            f"start={start!r} is neither a number of rows nor a time of the index, which runs "
+            f"from {span}."
+        ) from error
+    if first < lead:
+        raise ValueError(f"start={start!r} leaves no earlier rows to train on.")
+    origins = np.arange(first - lead + 1, len(times))
+    positions = [times.get_indexer(index) for index in indexes]
+    cuts = np.column_stack([np.searchsorted(known, origins) for known in positions])
+    return cuts, np.column_stack([np.isin(origins, known) for known in positions])
+
+
+def _position(times: pd.Index, start: Any) -> int:
+    """The first time at or after ``start``, which may be partial, as "2001" is."""
+    if times.dtype.kind in "if":
+        if float(start) < times[0] or float(start) > times[-1]:
+            raise KeyError(start)
+        return int(times.searchsorted(float(start)))
+    if isinstance(start, float):
+        raise TypeError(start)
+    if isinstance(times, pd.DatetimeIndex):
+        stamp = start.start_time if isinstance(start, pd.Period) else pd.Timestamp(start)
+        start = stamp.tz_localize(times.tz) if stamp.tz is None else stamp
+    elif isinstance(times, pd.PeriodIndex):
+        start = (
+            pd.Period(start).asfreq(times.freq, "start")
+            if isinstance(start, str)
+            else pd.Period(start, times.freq)
+        )
+    return int(times.searchsorted(start))

@@ -1,0 +1,129 @@
+"""Labels, indexes and settings as JSON. Whatever JSON lacks is ``{"type": …, "value": …}``."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+
+
+def encode(x: Any) -> Any:
+    """A JSON value from which :func:`decode` rebuilds x."""
+    if isinstance(x, np.datetime64):
+        return {"type": "datetime64", "value": [str(x)]}
+    if isinstance(x, np.generic):
+        x = x.item()
+    if x is None or isinstance(x, str | int) or (isinstance(x, float) and np.isfinite(x)):
+        return x
+    if isinstance(x, list | set | frozenset | range | np.ndarray | pd.Series):
+        return [encode(item) for item in x]
+    for name, (kind, take_apart, _) in _TYPES.items():
+        if isinstance(x, kind):
+            return {"type": name, "value": [encode(part) for part in take_apart(x)]}
+    raise TypeError(
+        f"Cannot save {x!r}: labels must be text, numbers, times or tuples of them, and "
+        "random_state a whole number or None."
+    )
+
+
+def decode(x: Any) -> Any:
+    """The inverse of :func:`encode`."""
+    if isinstance(x, list):
+        return [decode(item) for item in x]
+    return _TYPES[x["type"]][2](*decode(x["value"])) if isinstance(x, dict) else x
+
+
+def _zone(tz: dt.tzinfo | None) -> str | dt.timedelta | None:
+    """A zone's name in the tz database, or its fixed offset."""
+    if tz is None:
+        return None
+    name = getattr(tz, "key", None) or getattr(tz, "zone", None)
+    if name is None and hasattr(tz, "_filename"):
+        name = "dateutil/" + tz._filename.rpartition("zoneinfo/")[2]
+    if name is None and tz.utcoffset(None) is None:
+        raise TypeError(f"Cannot save the time zone {tz!r}; convert to a named one.")
+    return name or tz.utcoffset(None)
+
+
+def _dates(ticks: list[int], unit: str, zone: Any, freq: Any = None, name: Any = None) -> Any:
+    index = pd.DatetimeIndex(np.array(ticks, dtype=f"datetime64[{unit}]"), name=name)
+    if zone is not None:
+        tz = dt.timezone(zone) if isinstance(zone, dt.timedelta) else zone
+        index = index.tz_localize("UTC").tz_convert(tz)
+    try:
+        return pd.DatetimeIndex(index, freq=freq) if freq else index
+    except ValueError:  # pandas 2 and 3 differ on a day's length; the step is saved apart.
+        return index
+
+
+def _ticks(index: Any) -> list[int]:
+    return list(index.asi8.tolist())
+
+
+def _offset_parts(x: Any) -> list[Any]:
+    settings = [[key, value] for key, value in x.kwds.items() if key != "calendar"]
+    return [type(x).__name__, x.n, x.normalize, settings]
+
+
+def _offset(name: str, n: int, normalize: bool, settings: list[list[Any]]) -> Any:
+    kind = getattr(offsets, name)
+    if not issubclass(kind, offsets.BaseOffset):
+        raise TypeError(name)
+    return kind(n, normalize, **dict(settings))
+
+
+def _plain_index(values: list[Any], dtype: str, name: Any) -> pd.Index:
+    known = dtype in ("object", "bool") or dtype.startswith(("int", "uint", "float"))
+    return pd.Index(values, dtype=dtype if known else None, name=name, tupleize_cols=False)
+
+
+# name: (class, its parts, how to rebuild it from them). A subclass precedes its base.
+_TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
+    "float": (float, lambda x: [str(x)], float),
+    "tuple": (tuple, list, lambda *items: items),
+    "bytes": (bytes, lambda x: [x.hex()], bytes.fromhex),
+    "datetime64": (np.datetime64, lambda x: [str(x)], np.datetime64),
+    "timestamp": (
+        dt.datetime,
+        lambda x: [_ticks(index := pd.DatetimeIndex([x])), index.unit, _zone(index.tz)],
+        lambda *parts: _dates(*parts)[0],
+    ),
+    "date": (dt.date, lambda x: [x.isoformat()], dt.date.fromisoformat),
+    "time": (dt.time, lambda x: [x.isoformat()], dt.time.fromisoformat),
+    "timedelta": (dt.timedelta, lambda x: [pd.Timedelta(x).value], pd.Timedelta),
+    "period": (
+        pd.Period,
+        lambda x: [x.ordinal, x.freqstr],
+        lambda n, f: pd.Period(ordinal=n, freq=f),
+    ),
+    "offset": (offsets.BaseOffset, _offset_parts, _offset),
+    "range_index": (
+        pd.RangeIndex,
+        lambda x: [x.start, x.stop, x.step, x.name],
+        lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
+    ),
+    "datetime_index": (
+        pd.DatetimeIndex,
+        lambda x: [_ticks(x), x.unit, _zone(x.tz), x.freq, x.name],
+        _dates,
+    ),
+    "period_index": (
+        pd.PeriodIndex,
+        lambda x: [_ticks(x), x.freqstr, x.name],
+        lambda ticks, freq, name: pd.PeriodIndex.from_ordinals(ticks, freq=freq, name=name),
+    ),
+    "timedelta_index": (
+        pd.TimedeltaIndex,
+        lambda x: [_ticks(x), x.unit, x.name],
+        lambda ticks, unit, name: pd.Index(np.array(ticks, f"timedelta64[{unit}]"), name=name),
+    ),
+    "multi_index": (
+        pd.MultiIndex,
+        lambda x: [list(x), list(x.names)],
+        lambda labels, names: pd.MultiIndex.from_tuples(labels, names=names),
+    ),
+    "index": (pd.Index, lambda x: [list(x), str(x.dtype), x.name], _plain_index),
+    "frame": (pd.DataFrame, lambda x: [x.to_numpy().tolist(), x.index, x.columns], pd.DataFrame),
+}

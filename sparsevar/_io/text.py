@@ -1,0 +1,115 @@
+"""From the bytes of a delimited file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from itertools import islice
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;|, "
+"""In order of trust: commas and spaces also occur inside cells."""
+_SAMPLE_ROWS = 200
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    """The text. A code page can only be guessed, so that comes with a warning."""
+    encoding = encoding or _declared(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise ValueError(f"encoding={encoding!r} is not a known encoding.") from error
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(
+                f"The file is not valid {encoding} ({error}). Set encoding."
+            ) from error
+        text = _guess(data)
+    if "\0" in text:
+        raise ValueError("The file is not text, Excel or Parquet. If it is compressed, unpack it.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def split(text: str, sep: str | None) -> tuple[list[list[str]], str]:
+    """The rows, and the separator between their cells."""
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text):  # Excel's own convention.
+        text, sep = text[declared.end() :], sep or declared[1]
+    sep = "\t" if sep == "\\t" else sep or _separator(text)
+    if len(sep) != 1 or sep in '"\r\n':
+        raise ValueError(f"sep must be one character, not {sep!r}.")
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=sep, skipinitialspace=sep != "\t")
+    try:
+        rows = list(reader)
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {reader.line_num} cannot be read ({error}). Check its quotes."
+        ) from error
+    return rows, sep
+
+
+def _declared(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    for encoding, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high.count(0) > len(high) and head.count(0) < 0.6 * len(head):
+            return encoding
+    return None
+
+
+def _guess(data: bytes) -> str:
+    words = b" ".join(dict.fromkeys(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", data[:200_000])))
+    encoding = "cp1252"
+    # Detectors are erratic on a few accents, but good on words of another script.
+    if re.search(rb"[\x80-\xff]{3}", words):
+        from charset_normalizer import from_bytes
+
+        usual = [
+            "cp1251",
+            "cp1252",
+            "cp1253",
+            "cp1255",
+            "cp1256",
+            "cp932",
+            "cp949",
+            "gb18030",
+            "big5",
+        ]
+        best = from_bytes(words, cp_isolation=usual).best()
+        encoding = best.encoding if best else encoding
+    try:
+        text, sample = data.decode(encoding), words[:40].decode(encoding, "ignore")
+    except UnicodeError as error:
+        raise ValueError(
+            "The file is neither UTF-8 nor a usual code page; set encoding."
+        ) from error
+    warnings.warn(
+        f"The file is not UTF-8, and was read as {encoding}. If {sample!r} is garbled, set encoding.",
+        stacklevel=2,
+    )
+    return text
+
+
+def _separator(text: str) -> str:
+    """The most trusted separator that splits most rows alike; a comma if none does."""
+    for sep in _SEPARATORS:
+        reader = csv.reader(
+            io.StringIO(text[:2_000_000], newline=""), delimiter=sep, skipinitialspace=True
+        )
+        try:
+            rows = [row for row in islice(reader, _SAMPLE_ROWS) if any(row)]
+        except csv.Error:
+            continue
+        widths = Counter(len(row) > 1 for row in rows)
+        if widths[True] > widths[False] and (sep != " " or not widths[False]):
+            return sep
+    return ","

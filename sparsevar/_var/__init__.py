@@ -1,0 +1,1 @@
+"""The vector autoregression: lagged design, fit, forecasts, dynamics and networks."""

@@ -1,0 +1,156 @@
+"""The VAR as a regression, and its estimate as a process.
+
+Columns run ``[1 | free exog | series | penalised exog | responses]``, with the lags of one series
+side by side, so that each is a group.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsevar._regression.engine import estimate
+from sparsevar._regression.groups import ColumnGroups, Prior
+from sparsevar._regression.precision import rescale
+from sparsevar._regression.result import Estimate
+from sparsevar._regression.samples import N_FOLDS, Design, require_memory
+from sparsevar._regression.settings import Tuning
+from sparsevar._solvers.glasso import diagonal
+from sparsevar._typing import Floats, Ints
+from sparsevar._var.own_lags import persistent_prior
+from sparsevar._var.process import Process
+from sparsevar._var.spec import Spec
+from sparsevar._var.stack import Stack
+
+LAG_DECAY = 0.5
+"""In an adaptive fit, lag l is penalised ``l ** LAG_DECAY`` times as heavily as lag 1."""
+
+
+@dataclass(frozen=True)
+class Lagged:
+    """The regression of each row of a stack on the p rows before it."""
+
+    stack: Stack
+    spec: Spec
+    p: int
+
+    @property
+    def order(self) -> int:
+        """The rows at the start of a replicate that are predictors only."""
+        return max(self.p, self.spec.exog_lags)
+
+    def estimate(
+        self, n_threads: int, known: Tuning | None = None, rows: Ints | None = None
+    ) -> Estimate:
+        """Fit to all predictable rows, or to those given."""
+        if rows is None:
+            rows, _ = self.stack.predictable(self.order)
+        q, spec = len(self._y_unit), self.spec
+        n_free, d = self._n_free, len(self._x_unit)
+        n_penalised = int((~spec.free_exog).sum())
+        sizes = np.repeat([self.p, spec.exog_lags + 1], [q, n_penalised])
+        grouping = ColumnGroups(q, sizes, spec.settings.penalty)
+        require_memory(len(rows), d, q, grouping.shape[1])
+        barred = None
+        if spec.allowed is not None:
+            barred = np.repeat(
+                np.c_[~spec.allowed, np.zeros((q, n_penalised), bool)], sizes, axis=1
+            )
+        priors = [Prior(barred=barred)]
+        if spec.own_lags == "auto":
+            priors.append(persistent_prior(q, self.p, barred))
+        replicate = np.searchsorted(np.cumsum(self.stack.lengths), rows, side="right")
+        design = Design(self._take, rows, folds(replicate), n_free, d, q)
+        return estimate(design, grouping, priors, spec.settings, n_threads, known)
+
+    def process(self, found: Estimate) -> Process:
+        """The estimate on the standardized scale."""
+        q, p, free = len(self._y_unit), self.p, self.spec.free_exog
+        coef = diagonal(1 / self._y_unit) @ found.coef @ diagonal(self._x_unit)
+        coef.sort_indices()
+        free_coef = found.free_coef / self._y_unit[:, None]
+        exog = np.zeros((q, len(free), self.spec.exog_lags + 1))
+        exog[:, free] = free_coef[:, 1:].reshape(exog[:, free].shape)
+        exog[:, ~free] = coef[:, q * p :].toarray().reshape(exog[:, ~free].shape)
+        return Process(
+            lags=tuple(coef[:, lag : q * p : p] for lag in range(p)),
+            exog=np.ascontiguousarray(exog.transpose(2, 0, 1)),
+            intercept=free_coef[:, 0].copy(),
+            precision=rescale(found.precision, self._y_unit),
+            error_variance=found.error_variance / self._y_unit**2,
+            scaling=self.stack.scaling,
+            exog_scaling=self.stack.exog_scaling,
+        )
+
+    def _take(self, rows: Ints) -> Floats:
+        stack = self.stack
+        blocks = [self._block(rows, stack.standardized, fixed=True)]
+        if stack.draws:
+            uncertain = rows[
+                np.isin(rows, np.unique(stack.gaps[0])[:, None] + np.arange(self.p + 1))
+            ]
+            for draw in stack.draws:
+                blocks.append(
+                    self._block(uncertain, lambda at, d=draw: d[at].toarray(), fixed=False)
+                )
+        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
+
+    def _block(self, rows: Ints, series: Callable[[Ints], Floats], *, fixed: bool) -> Floats:
+        """Rows of the design; without ``fixed``, the intercept and exogenous columns are zero."""
+        q, p, width = len(self._y_unit), self.p, self.spec.exog_lags + 1
+        first, free = self._n_free, self.spec.free_exog
+        block = np.zeros((len(rows), first + len(self._x_unit) + q))
+        needed, where = np.unique(rows[:, None] - np.arange(p + 1), return_inverse=True)
+        z, where = series(needed), where.reshape(len(rows), p + 1)
+        for lag in range(p):
+            block[:, first + lag : first + q * p : p] = z[where[:, lag + 1]]
+        block[:, -q:] = z[where[:, 0]]
+        if fixed:
+            block[:, 0] = 1.0
+            for lag in range(width):
+                x = self.stack.exog_scaling.standardize(self.stack.exog[rows - lag])
+                block[:, 1 + lag : first : width] = x[:, free]
+                block[:, first + q * p + lag : -q : width] = x[:, ~free]
+        block[:, first:] *= np.concatenate([self._x_unit, self._y_unit])
+        return block
+
+    @cached_property
+    def _y_unit(self) -> Floats:
+        """What the design multiplies a standardized response by."""
+        scale = self.stack.scaling.scale
+        return np.ones_like(scale) if self.spec.settings.standardize else scale
+
+    @cached_property
+    def _x_unit(self) -> Floats:
+        """The same for the penalised predictors. A smaller column bears a heavier penalty."""
+        settings = self.spec.settings
+        decay = np.arange(1.0, self.p + 1) ** (-LAG_DECAY if settings.adaptive else 0.0)
+        exog = self.stack.exog_scaling.scale[~self.spec.free_exog]
+        exog = np.repeat(
+            np.ones_like(exog) if settings.standardize else exog, self.spec.exog_lags + 1
+        )
+        return np.concatenate([np.outer(self._y_unit, decay).ravel(), exog])
+
+    @property
+    def _n_free(self) -> int:
+        return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
+
+
+def many_alike(replicate: Ints) -> bool:
+    """Whether there are enough replicates, none dominant, to be held out or resampled whole."""
+    sizes = np.unique(replicate, return_counts=True)[1]
+    return len(sizes) >= N_FOLDS and 3 * sizes.max() <= len(replicate)
+
+
+def folds(replicate: Ints) -> Ints:
+    """A fold for each row: whole replicates, or else the same stretch of time in each."""
+    _, starts, member, sizes = np.unique(
+        replicate, return_index=True, return_inverse=True, return_counts=True
+    )
+    if many_alike(replicate):
+        by_length = np.argsort(np.argsort(-sizes, kind="stable"))
+        return (by_length % N_FOLDS)[member]
+    if sizes.max() == 1:
+        return member
+    return (np.arange(len(replicate)) - starts[member]) * N_FOLDS // sizes[member]

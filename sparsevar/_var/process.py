@@ -1,0 +1,104 @@
+"""A VAR process, apart from how it was estimated. All of it is on the standardized scale."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._scaling import Scaling
+from sparsevar._solvers.glasso import invert
+from sparsevar._typing import Floats
+
+
+@dataclass(frozen=True)
+class Process:
+    """``z_t = intercept + Σ_l lags[l] z_{t−l−1} + Σ_l exog[l] x_{t−l} + e_t``."""
+
+    lags: tuple[csr_array, ...]
+    """p matrices (q, q)."""
+    exog: Floats
+    """(exog_lags + 1, q, m)."""
+    intercept: Floats
+    precision: csr_array
+    error_variance: Floats
+    """(q,) of one-step errors on new data, which exceeds that of the residuals."""
+    scaling: Scaling
+    exog_scaling: Scaling
+
+    @property
+    def p(self) -> int:
+        """The lag order."""
+        return len(self.lags)
+
+    @property
+    def q(self) -> int:
+        """The number of series."""
+        return len(self.intercept)
+
+    @property
+    def order(self) -> int:
+        """The rows that must precede a prediction."""
+        return max(self.p, len(self.exog) - 1)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Ω⁻¹."""
+        return invert(self.precision)
+
+    def drift(self, exog: Floats) -> Floats:
+        """The intercept and exogenous part for all rows of raw ``exog`` but the first ``order``."""
+        x, start = self.exog_scaling.standardize(exog), self.order
+        terms = (x[start - lag : len(x) - lag] @ coef.T for lag, coef in enumerate(self.exog))
+        return np.asarray(self.intercept + sum(terms))
+
+    def residuals(self, z: Floats, exog: Floats) -> Floats:
+        """One-step errors for all rows but the first ``order``."""
+        errors = z[self.order :] - self.drift(exog)
+        for lag, matrix in enumerate(self.lags, 1):
+            errors -= (matrix @ z[self.order - lag : len(z) - lag].T).T
+        return errors
+
+    def evolve(self, past: Sequence[Floats] | Floats) -> Iterator[Floats]:
+        """Yield what the lags alone predict next, without end, from states given oldest first.
+
+        States are (q,) or (q, r). What the caller adds in place to a yielded state, such as a
+        shock, is carried forward.
+        """
+        recent = deque(past, maxlen=self.p)
+        while True:
+            state = sum(
+                matrix @ old for matrix, old in zip(self.lags, reversed(recent), strict=False)
+            )
+            recent.append(state)
+            yield state
+
+    def run(self, past: Floats, inputs: Floats) -> Floats:
+        """The path that follows the rows ``past`` when ``inputs[t]`` is added at each step."""
+        path = np.empty_like(inputs)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t, state in zip(range(len(inputs)), self.evolve(past), strict=False):
+                state += inputs[t]
+                path[t] = state
+        return require_finite(path)
+
+    def coefficients(self) -> tuple[Floats, Floats, Floats]:
+        """The lag matrices (p, q, q), exogenous matrices and intercept in the user's units."""
+        of_y, of_x = self.scaling, self.exog_scaling
+        lags = np.zeros((self.p, self.q, self.q))
+        for dense, matrix in zip(lags, self.lags, strict=True):
+            entries = matrix.tocoo()
+            ratio = of_y.scale[entries.row] / of_y.scale[entries.col]
+            dense[entries.row, entries.col] = entries.data * ratio
+        exog = self.exog * of_y.scale[:, None] / of_x.scale
+        means = (lags @ of_y.center).sum(axis=0) + (exog @ of_x.center).sum(axis=0)
+        return lags, exog, of_y.restore(self.intercept) - means
+
+
+def require_finite(values: Floats) -> Floats:
+    """Refuse results that overflowed."""
+    if not np.isfinite(values).all():
+        raise ValueError("The fit is explosive and overflows this far ahead. Ask for fewer steps.")
+    return values

@@ -1,0 +1,96 @@
+"""Refitting on resampled or simulated data: edge rankings and bands for impulse responses."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+
+from sparsevar._data.panel import Panel
+from sparsevar._regression.settings import Tuning
+from sparsevar._typing import Floats, Ints
+from sparsevar._var import dynamics, forecasting
+from sparsevar._var.design import Lagged, many_alike
+from sparsevar._var.fitting import Fit, fit
+from sparsevar._var.networks import strengths
+from sparsevar._var.spec import Spec
+
+SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class EdgeResample:
+    """A task: the edge weights of a fit to a random half of the rows."""
+
+    lagged: Lagged
+    tuning: Tuning
+    kind: str
+
+    def __call__(self, seed: int, n_threads: int) -> coo_array:
+        rows, replicate = self.lagged.stack.predictable(self.lagged.order)
+        chosen = rows[half(replicate, np.random.default_rng(seed))]
+        found = self.lagged.estimate(n_threads, self.tuning, chosen)
+        return strengths(self.lagged.process(found), self.kind)
+
+
+def half(replicate: Ints, rng: np.random.Generator) -> Ints:
+    """Positions of about half the rows: whole replicates, or else blocks of consecutive times.
+
+    A row carries its own lags, so no lag reaches across a cut.
+    """
+    n, units = len(replicate), replicate
+    if not many_alike(replicate):
+        length = round(n ** (1 / 3))
+        units = replicate * n + (np.arange(n) + rng.integers(length)) // length
+    distinct = np.unique(units)
+    chosen = rng.choice(distinct, int(np.ceil(len(distinct) * SHARE)), replace=False)
+    return np.flatnonzero(np.isin(units, chosen))
+
+
+def ranking(resamples: list[coo_array], names: pd.Index, kind: str) -> pd.DataFrame:
+    """Every pair of different series, with its mean weight and how often it was selected."""
+    q, names = len(names), names.to_flat_index()
+    score, frequency = np.zeros((2, q, q))
+    for weights in resamples:
+        score[weights.row, weights.col] += weights.data
+        frequency[weights.row, weights.col] += 1
+    source, target = (
+        np.nonzero(~np.eye(q, dtype=bool)) if kind == "directed" else np.triu_indices(q, 1)
+    )
+    table = pd.DataFrame(
+        {
+            "source": names[source],
+            "target": names[target],
+            "score": score[source, target] / len(resamples),
+            "frequency": frequency[source, target] / len(resamples),
+        }
+    )
+    return table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+@dataclass(frozen=True)
+class ResponseResample:
+    """A task: the impulse responses of a fit to data simulated from the fit."""
+
+    fitted: Fit
+    spec: Spec
+    steps: int
+    kind: str
+
+    def __call__(self, seed: int, n_threads: int) -> Floats:
+        process, rng = self.fitted.process, np.random.default_rng(seed)
+        replicates = []
+        for part, n in zip(self.fitted.end.replicates, self.fitted.lengths, strict=True):
+            # Exogenous series are held at their means, where they have no effect.
+            exog = np.tile(process.exog_scaling.center, (n, 1))
+            values = forecasting.simulate(process, forecasting.origin(process, part, exog), rng)
+            replicates.append(replace(part, values=values, index=pd.RangeIndex(n), exog=exog))
+        panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))
+        refit = fit(panel, self.spec, n_threads, self.fitted.choices)
+        return dynamics.responses(refit.process, self.steps, self.kind)
+
+
+def bands(point: Floats, resamples: list[Floats], level: float) -> tuple[Floats, Floats]:
+    """Percentile bands, moved to centre on the estimate, since each refit shrinks it again."""
+    low, middle, high = np.quantile(resamples, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    return point + (low - middle), point + (high - middle)

@@ -1,0 +1,79 @@
+"""A model's arguments, checked against the data that it is to fit."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._data.panel import Panel
+from sparsevar._regression.settings import Settings
+from sparsevar._typing import Bools
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Everything that decides a fit, but the data."""
+
+    settings: Settings
+    p: int | None
+    """None is chosen from the data."""
+    max_p: int | None
+    own_lags: str
+    allowed: Bools | None
+    """(q, q) whether ``[target, source]`` may be an edge."""
+    exog_lags: int
+    free_exog: Bools
+    """(m,) which exogenous series are unpenalised."""
+
+    @classmethod
+    def check(cls, params: dict[str, Any], panel: Panel) -> Self:
+        """Read a model's ``get_params()``."""
+        p, max_p = params["p"], params["max_p"]
+        if isinstance(p, str):
+            _checks.choice("p, if it is not a number,", p, ["auto"])
+        exog_lags = _checks.integer("exog_lags", params["exog_lags"], 0)
+        free = _members("unpenalized_exog", params["unpenalized_exog"], panel.exog_names)
+        _checks.flag("progress", params["progress"])
+        if params["random_state"] is not None and not hasattr(params["random_state"], "normal"):
+            _checks.integer("random_state", params["random_state"], 0)
+        return cls(
+            settings=Settings.check(params),
+            p=None if isinstance(p, str) else _checks.integer("p", p, 1),
+            max_p=None if max_p is None else _checks.integer("max_p", max_p, 1),
+            own_lags=_checks.choice("own_lags", params["own_lags"], ("auto", "penalized")),
+            allowed=_allowed(params["allowed"], panel.names),
+            exog_lags=exog_lags if len(panel.exog_names) else 0,
+            free_exog=free,
+        )
+
+
+def _members(argument: str, given: Any, names: pd.Index) -> Bools:
+    """Which of the names are among those given."""
+    if given is None:
+        given = []
+    if not pd.api.types.is_list_like(given) or isinstance(given, dict) or np.ndim(given) > 2:
+        raise TypeError(f"{argument} must be a list of names, not {given!r}.")
+    if any(isinstance(name, bool | np.bool_ | list | np.ndarray) for name in given):
+        raise TypeError(f"{argument} must list names; a mask must be a labelled DataFrame.")
+    known, wanted = set(names), set(given)
+    if unknown := [name for name in given if name not in known]:
+        raise ValueError(f"{argument} names series that the data lack: {_checks.listing(unknown)}.")
+    return np.array([name in wanted for name in names], dtype=bool)
+
+
+def _allowed(allowed: Any, names: pd.Index) -> Bools | None:
+    if allowed is None:
+        return None
+    if not isinstance(allowed, pd.DataFrame):
+        return np.eye(len(names), dtype=bool) | _members("allowed", allowed, names)
+    if not allowed.isin([True, False]).all(axis=None):
+        raise ValueError("allowed must hold only True and False.")
+    for axis, labels in (("rows", allowed.index), ("columns", allowed.columns)):
+        present = _members("allowed", list(labels), names)
+        if not present.all():
+            raise ValueError(f"The {axis} of allowed lack {_checks.listing(names[~present])}.")
+        if not labels.is_unique:
+            raise ValueError(f"The {axis} of allowed name a series twice.")
+    return np.array(allowed.reindex(index=names, columns=names), dtype=bool).T

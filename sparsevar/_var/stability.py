@@ -1,0 +1,52 @@
+"""Whether a process's shocks die out."""
+
+import warnings
+from itertools import islice
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from sparsevar._var.process import Process
+
+_CLEARLY_EXPLOSIVE = 1.01
+_POWER_STEPS = 300
+
+
+def spectral_radius(process: Process) -> float:
+    """The largest modulus among the companion matrix's eigenvalues.
+
+    They are those of the network's strongly connected components, which are small if it is sparse.
+    """
+    graph = sum(abs(matrix) for matrix in process.lags)
+    _, labels = connected_components(graph, connection="strong")
+    radius = 0.0
+    for label in np.unique(labels[graph.sum(axis=1) > 0]):  # type: ignore[attr-defined]
+        members = np.flatnonzero(labels == label)
+        companion = np.eye(len(members) * process.p, k=-len(members))
+        companion[: len(members)] = np.hstack(
+            [a[members][:, members].toarray() for a in process.lags]
+        )
+        radius = max(radius, float(np.abs(np.linalg.eigvals(companion)).max()))
+    return radius
+
+
+def warn_if_explosive(process: Process, steps: int) -> None:
+    """Warn if the process clearly explodes, and would double a shock within these steps."""
+    if steps > 1 and (rate := _growth(process)) > max(_CLEARLY_EXPLOSIVE, 2 ** (1 / steps)):
+        warnings.warn(
+            f"The fit is explosive: shocks grow by about {rate - 1:.0%} a step, so results {steps} "
+            "steps ahead are unreliable. Take logarithms or differences of growing series.",
+            stacklevel=3,
+        )
+
+
+def _growth(process: Process) -> float:
+    """The spectral radius by power iteration, which is cheap at any size."""
+    past, logs = np.random.default_rng(0).standard_normal((process.p, process.q)), []
+    for _ in range(_POWER_STEPS // process.p + 2):
+        past = np.array(list(islice(process.evolve(past), process.p)))
+        if not (size := np.linalg.norm(past)) > 0:
+            return 0.0
+        past /= size
+        logs.append(np.log(size))
+    return float(np.exp(np.mean(logs[len(logs) // 2 :]) / process.p))

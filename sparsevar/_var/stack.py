@@ -1,0 +1,68 @@
+"""A panel's replicates end to end, standardized on demand."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar import _checks
+from sparsevar._data.panel import Panel
+from sparsevar._runtime import memory
+from sparsevar._scaling import Scaling, chunks
+from sparsevar._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The data of a fit. A single replicate is not copied, so it may stay on disk."""
+
+    values: Floats
+    exog: Floats
+    lengths: Ints
+    scaling: Scaling
+    exog_scaling: Scaling
+    gaps: tuple[Ints, Ints]
+    """The rows, ascending, and the series of the missing values."""
+    fill: csr_array | None = None
+    """Their expected values, standardized."""
+    draws: tuple[csr_array, ...] = ()
+    """Random deviations from those, whose outer products add up to their covariance."""
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        """Join the replicates, find the gaps, and measure the scales."""
+        parts = panel.replicates
+        values = parts[0].values
+        if len(parts) > 1:
+            cells = sum(part.values.size for part in parts)
+            memory.require(8 * cells, "Joining the replicates", "Use fewer rows or series.")
+            values = np.concatenate([part.values for part in parts])
+        found, start = [], 0
+        for chunk in chunks(values):
+            found.append(np.flatnonzero(np.isnan(chunk)) + start)
+            start += chunk.size
+        rows, series = np.divmod(np.concatenate(found), values.shape[1])
+        empty = np.bincount(series, minlength=values.shape[1]) == len(values)
+        if empty.any():
+            raise ValueError(
+                f"The series {_checks.listing(panel.names[empty])} have no observed value in the "
+                "training rows. Drop them, or train on rows that include them."
+            )
+        exog = np.concatenate([part.exog for part in parts])
+        lengths = np.array([len(part) for part in parts])
+        return cls(values, exog, lengths, Scaling.of([values]), Scaling.of([exog]), (rows, series))
+
+    def standardized(self, rows: Ints) -> Floats:
+        """These rows, with each gap at its expected value or, before there is one, at zero."""
+        z = self.scaling.standardize(self.values[rows])
+        if len(self.gaps[0]):
+            z[np.isnan(z)] = 0.0
+        return z if self.fill is None else z + self.fill[rows].toarray()
+
+    def predictable(self, order: int) -> tuple[Ints, Ints]:
+        """The rows with ``order`` earlier rows in their own replicate, and their replicates."""
+        replicate = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        position = np.arange(len(replicate)) - (np.cumsum(self.lengths) - self.lengths)[replicate]
+        rows = np.flatnonzero(position >= order)
+        return rows, replicate[rows]
