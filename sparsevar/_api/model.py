@@ -218,8 +218,9 @@ class SparseVAR(BaseEstimator):  # type: ignore[misc]
     ) -> pd.DataFrame:
         """``source, target, score, frequency`` for every pair of different series, best first.
 
-        The model is fitted to random halves of ``y``, and is itself unchanged. ``score`` is an
-        edge's mean weight, and ``frequency`` the share of fits that have it.
+        The model is fitted to random halves of ``y``, and is itself unchanged. ``frequency`` is the
+        share of those fits that have the edge; ``score`` grows with its weight in them and in a fit
+        to all rows.
         """
         return refits.rank_edges(self.get_params(), read_with_exog(y, exog), n_resamples, kind)
 

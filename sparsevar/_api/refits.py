@@ -43,7 +43,7 @@ def rank_edges(params: Params, panel: Panel, n_resamples: int, kind: str) -> pd.
     fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
     warn(fitted.warnings())
     task = resampling.EdgeResample(lagged, fitted.report.tuning, kind)
-    return resampling.ranking(_run(params, task, seeds, "resampling"), panel.names, kind)
+    return resampling.ranking(fitted, _run(params, task, seeds, "resampling"), kind)
 
 
 def response_bands(

@@ -13,9 +13,9 @@ from sparsevar._solvers.glasso import diagonal
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
 
-HALVING_SCORE = 5.0
+HALVING_SCORE = 3.0
 """A group that the pilot finds this many standard errors from its anchor has half the penalty."""
-COUPLING = 0.5
+COUPLING = 0.7
 """The share of Ω's off-diagonal entries that the adaptive fit of B uses.
 
 At full strength, the shrinkage bias of each equation spreads to its neighbours through Ω.

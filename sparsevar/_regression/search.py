@@ -15,10 +15,11 @@ from sparsevar._typing import Floats
 GRID_RATIO = 0.75
 MAX_STEPS = 120
 PATIENCE = 3
-"""Steps past the best penalty before a search may end."""
+"""Steps past the best penalty before a search may end, unless the rise is beyond doubt."""
+_CERTAIN_ERRORS = 3.0
 SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
 """Ranking penalties needs less precision than the fit that is returned."""
-TOLERATED_ERRORS = 0.5
+TOLERATED_ERRORS = 1.0
 """A sparser model is preferred while it is within this many standard errors of the best."""
 
 Curve = dict[str, Floats]
@@ -79,7 +80,9 @@ def search(
         terms.append(criterion(coefs, run))
         scores.append(terms[-1].mean())
         best = int(np.argmin(scores))
-        turned = len(scores) > best + PATIENCE and scores[-1] > scores[best] + rise
+        excess = scores[-1] - scores[best]
+        certain = 0 < _CERTAIN_ERRORS * standard_error(terms[-1] - terms[best]) < excess
+        turned = excess > rise and (certain or len(scores) > best + PATIENCE)
         flat = len(scores) > PATIENCE and np.ptp(scores[-1 - PATIENCE :]) < rise / 100
         if turned or (flat and 2 * coefs[0].nnz >= capacity):
             ended = True

@@ -30,7 +30,7 @@ def run_tasks(
     """
     n_threads = threads.count(n_jobs)
     with threads.serial_blas:
-        backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+        backend, configured = joblib.parallel.get_active_backend()
         client = getattr(backend, "client", None)
         if len(items) <= 1:
             return [task(item, n_threads) for item in items]

@@ -15,8 +15,6 @@ from sparsevar._var.fitting import Fit, fit
 from sparsevar._var.networks import strengths
 from sparsevar._var.spec import Spec
 
-SHARE = 0.5
-
 
 @dataclass(frozen=True)
 class EdgeResample:
@@ -43,28 +41,28 @@ def half(replicate: Ints, rng: np.random.Generator) -> Ints:
         length = round(n ** (1 / 3))
         units = replicate * n + (np.arange(n) + rng.integers(length)) // length
     distinct = np.unique(units)
-    chosen = rng.choice(distinct, int(np.ceil(len(distinct) * SHARE)), replace=False)
+    chosen = rng.choice(distinct, (len(distinct) + 1) // 2, replace=False)
     return np.flatnonzero(np.isin(units, chosen))
 
 
-def ranking(resamples: list[coo_array], names: pd.Index, kind: str) -> pd.DataFrame:
-    """Every pair of different series, with its mean weight and how often it was selected."""
-    q, names = len(names), names.to_flat_index()
-    score, frequency = np.zeros((2, q, q))
+def ranking(fitted: Fit, resamples: list[coo_array], kind: str) -> pd.DataFrame:
+    """Every pair of different series, with its score and how often it was selected.
+
+    The fit to all rows is the surer judge of strong edges, and the resamples order the weak ones,
+    so their weights count equally. Series that move alike all seem to drive the same target, so a
+    directed score is the geometric mean of that weight and its share of the target's total.
+    """
+    q, names = fitted.process.q, fitted.end.names.to_flat_index()
+    score, count = strengths(fitted.process, kind).toarray() / 2, np.zeros((q, q))
     for weights in resamples:
-        score[weights.row, weights.col] += weights.data
-        frequency[weights.row, weights.col] += 1
-    source, target = (
-        np.nonzero(~np.eye(q, dtype=bool)) if kind == "directed" else np.triu_indices(q, 1)
-    )
-    table = pd.DataFrame(
-        {
-            "source": names[source],
-            "target": names[target],
-            "score": score[source, target] / len(resamples),
-            "frequency": frequency[source, target] / len(resamples),
-        }
-    )
+        score[weights.row, weights.col] += weights.data / (2 * len(resamples))
+        count[weights.row, weights.col] += 1
+    np.fill_diagonal(score, 0.0)
+    if kind == "directed":
+        score /= np.sqrt(np.maximum(score.sum(axis=0), np.finfo(float).tiny))
+    pairs = np.nonzero(~np.eye(q, dtype=bool)) if kind == "directed" else np.triu_indices(q, 1)
+    columns = {"source": names[pairs[0]], "target": names[pairs[1]], "score": score[pairs]}
+    table = pd.DataFrame({**columns, "frequency": count[pairs] / len(resamples)})
     return table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
 
 
