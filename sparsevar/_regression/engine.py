@@ -71,7 +71,7 @@ def _final_precision(
         )
         tuning = replace(report.tuning, alpha_precision=alpha)
         report = replace(report, tuning=tuning, precision_curve=curve)
-    found = step.solve(alpha, settings.tol / 10)
+    found = step.solve(alpha, settings.tol)
     return found.matrix, replace(report, converged=report.converged and found.converged)
 
 

@@ -28,7 +28,7 @@ def group_lasso_path(
     *,
     precision: ArrayLike | None = None,
     penalty: str = "group",
-    tol: float = 1e-4,
+    tol: float = 3e-4,
     max_iter: int = 10_000,
 ) -> Floats:
     """Minimise ``tr(RᵀRΩ) / 2n + alpha · Σ m_j ‖B_j‖`` for each alpha, with ``R = Y − XBᵀ``.

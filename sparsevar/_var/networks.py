@@ -22,7 +22,7 @@ def strengths(process: Process, kind: str) -> coo_array:
     """Edge weights as ``[source, target]``; an undirected pair stands once, above the diagonal."""
     if kind == "directed":
         return coo_array(sum(matrix.power(2) for matrix in process.lags).sqrt().T)  # type: ignore[attr-defined]
-    return coo_array(abs(triu(_partial_correlations(process), 1)))
+    return coo_array(abs(triu(partial_correlations(process), 1)))
 
 
 def edge_table(process: Process, names: pd.Index, kind: str, self_loops: bool) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def edge_table(process: Process, names: pd.Index, kind: str, self_loops: bool) -
         lags = {f"lag_{lag}": entries(matrix) * ratio for lag, matrix in enumerate(process.lags, 1)}
         columns |= {"sign": np.where(sum(lags.values()) < 0, -1, 1), **lags}
     else:
-        columns["partial_correlation"] = entries(_partial_correlations(process))
+        columns["partial_correlation"] = entries(partial_correlations(process))
     return pd.DataFrame(columns)
 
 
@@ -74,7 +74,8 @@ def graph(process: Process, names: pd.Index, kind: str, self_loops: bool) -> "nx
     return network
 
 
-def _partial_correlations(process: Process) -> csr_array:
+def partial_correlations(process: Process) -> csr_array:
+    """``−ω_kl / √(ω_kk ω_ll)``, which is −1 on the diagonal."""
     return -rescale(process.precision, 1 / np.sqrt(process.precision.diagonal()))
 
 

@@ -1,0 +1,8 @@
+"""``python -m sparsevar``."""
+
+import sys
+
+from sparsevar._cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,178 @@
+"""The commands and their flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sparsevar._io.reader import LAYOUTS
+from sparsevar._solvers.penalties import PENALTIES
+from sparsevar._var.networks import KINDS
+from sparsevar._version import __version__
+
+_EXAMPLES = """examples:
+  sparsevar fit data.csv -p 2 --save model.svar
+  sparsevar forecast data.csv -p 2 --steps 3 > forecast.csv
+  sparsevar backtest data.csv -p 2 --start 2015-01-01
+  sparsevar network data.csv -o network.graphml
+  sparsevar report data.csv -o report.html
+
+Results are a table at a terminal, and CSV when piped. Run `sparsevar COMMAND --help` for more."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sparsevar: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The whole command line."""
+    parser = _Parser(
+        prog="sparsevar",
+        description="Forecasts and networks from many time series, by sparse vector autoregression.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"sparsevar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, saved: bool = False) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            usage="%(prog)s FILE [options]",
+        )
+        described = "a CSV, TSV, Excel or Parquet file of series"
+        sub.add_argument(
+            "file", type=Path, nargs="?" if saved else None, metavar="FILE", help=described
+        )
+        if saved:
+            sub.add_argument(
+                "--model", type=Path, metavar="PATH", help="use this saved model, and fit none"
+            )
+        _add_model(sub.add_argument_group("the model").add_argument)
+        _add_reading(
+            sub.add_argument_group("reading the file (detected unless given)").add_argument
+        )
+        return sub
+
+    add = command("fit", "fit a model and print its summary").add_argument
+    add("--save", "-o", type=Path, metavar="PATH", help="also save the model")
+
+    add = command("forecast", "forecast from the end of the data", saved=True).add_argument
+    _add_forecast(add, steps=1, level=None)
+    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
+
+    add = command("backtest", "score rolling forecasts beside naive baselines").add_argument
+    _add_backtest(add)
+    add("--horizon", type=int, nargs="+", default=[1], metavar="N", help="steps ahead (default 1)")
+    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
+
+    add = command("network", "list or export the edges of a network", saved=True).add_argument
+    add(
+        "--kind",
+        choices=KINDS,
+        default="directed",
+        help="from B or from the precision matrix (default directed)",
+    )
+    add("--self-loops", action="store_true", help="include each series' own lags")
+    add(
+        "--rank",
+        type=int,
+        nargs="?",
+        const=50,
+        metavar="N",
+        help="rank all pairs by N resamples (default 50)",
+    )
+    add("-o", "--output", type=Path, metavar="PATH", help="write .csv, .graphml or .gexf")
+
+    add = command("report", "write one self-contained web page").add_argument
+    _add_forecast(add, steps=8, level=0.95)
+    _add_backtest(add)
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("report.html"),
+        metavar="PATH",
+        help="default report.html",
+    )
+    return parser
+
+
+def _add_model(add: Any) -> None:
+    add("-p", type=_whole_or_text, metavar="LAGS", help="lag order, or 'auto' (default 1)")
+    add("--max-p", type=int, metavar="N", help="the most lags that 'auto' tries")
+    add("--penalty", choices=list(PENALTIES), help="default group")
+    add("--selection", choices=("cv", "bic", "ebic"), help="how penalties are chosen (default cv)")
+    add("--alpha", type=float, metavar="X", help="the penalty on the coefficients")
+    add("--alpha-precision", type=float, metavar="X", help="the penalty on the precision matrix")
+    add(
+        "--no-covariance",
+        dest="covariance",
+        action="store_false",
+        default=None,
+        help="fit each equation alone",
+    )
+    add("--allowed", nargs="+", metavar="NAME", help="the only series that may drive others")
+    add(
+        "--exog",
+        nargs="+",
+        metavar="NAME",
+        help="exogenous series; the file's last rows give their future",
+    )
+    add("--exog-lags", type=int, metavar="N", help="their lags (default 0)")
+    add("--n-jobs", type=int, metavar="N", help="cores to use (default all)")
+
+
+def _add_reading(add: Any) -> None:
+    add("--layout", choices=LAYOUTS, help="transposed has a row per series")
+    add("--time", metavar="NAME", help="the time column")
+    add("--no-time", dest="time", action="store_false", default=None, help="there is none")
+    add("--replicate", metavar="NAME", help="the replicate column")
+    add(
+        "--no-replicate", dest="replicate", action="store_false", default=None, help="there is none"
+    )
+    add("--series", metavar="NAME", help="a long table's column of series names")
+    add("--value", metavar="NAME", help="a long table's column of values")
+    add("--columns", nargs="+", metavar="NAME", help="the series to keep")
+    add("--header", type=int, metavar="ROW", help="the row with the names, from 1; 0 for none")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--sep", metavar="CHAR", help="the separator between cells")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--dayfirst", action="store_true", default=None, help="01/02/2020 is in February")
+    add(
+        "--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is in January"
+    )
+    add("--transform", action="store_true", help="apply a FRED-MD file's transformation codes")
+
+
+def _add_forecast(add: Any, steps: int, level: float | None) -> None:
+    add("--steps", type=int, default=steps, metavar="N", help=f"steps ahead (default {steps})")
+    add("--level", type=float, default=level, metavar="X", help="of the intervals, such as 0.95")
+
+
+def _add_backtest(add: Any) -> None:
+    add(
+        "--start",
+        type=_whole_or_text,
+        metavar="ROWS|TIME",
+        help="rows to train on first, or the first time to forecast (default: the last quarter of the rows, at most 40)",
+    )
+    add("--window", type=int, metavar="N", help="roll a window of N rows (default: expand)")
+    add(
+        "--retune-every",
+        type=int,
+        default=1,
+        metavar="N",
+        help="origins between tunings (default 1)",
+    )
+
+
+def _whole_or_text(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text

@@ -1,0 +1,81 @@
+"""The entry point: run a command, and turn what goes wrong into one line."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from sparsevar._cli import commands
+from sparsevar._cli.arguments import build_parser
+from sparsevar._io.export import GRAPH_SUFFIXES
+
+# Messages name arguments as Python has them; these say the same with flags.
+_AS_FLAGS = {
+    r"dayfirst=True or dayfirst=False in read_series": "--dayfirst or --monthfirst",
+    r"\b(time|replicate)=False": r"--no-\1",
+    r"\b(layout|time|decimal|header|encoding|start|window)=": r"--\1 ",
+    r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)(?=[.,]| or)": r"\1 --\2",
+}
+_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".graphml", ".gexf")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    args = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _Once()
+            _check_output(args)
+            getattr(commands, args.command)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        named = isinstance(error, OSError) and error.filename
+        _say("error", f"{error.filename}: {error.strerror}" if named else error)  # type: ignore[union-attr]
+        return 1
+    return 0
+
+
+def _check_output(args: Namespace) -> None:
+    """Refuse, before any work, an output that would be lost or would destroy an input."""
+    output = getattr(args, "output", None) or getattr(args, "save", None)
+    if output is None:
+        return
+    inputs = [path for path in (args.file, getattr(args, "model", None)) if path and path.exists()]
+    if output.exists() and any(output.samefile(path) for path in inputs):
+        raise ValueError(f"{output} is an input; write the result to another file.")
+    if not output.expanduser().parent.is_dir():
+        raise ValueError(f"Cannot write {output}: its folder does not exist.")
+    suffix = output.suffix.lower()
+    writable = GRAPH_SUFFIXES if args.command == "network" else ()
+    if args.command != "fit" and suffix in _OTHER_FORMATS and suffix not in writable:
+        raise ValueError(f"{args.command} does not write {suffix} files; see its --help.")
+
+
+class _Once:
+    """Shows each distinct warning, without its place in the code."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            _say("warning", message)
+
+
+def _say(kind: str, message: object) -> None:
+    text = " ".join(str(message).split())
+    for pattern, flag in _AS_FLAGS.items():
+        text = re.sub(pattern, flag, text)
+    print(f"sparsevar: {kind}: {text}", file=sys.stderr)

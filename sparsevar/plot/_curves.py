@@ -1,0 +1,146 @@
+"""Pictures along a line: time, steps ahead, or the penalty."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from sparsevar import _checks
+from sparsevar._api.model import SparseVAR
+from sparsevar._data import calendar
+from sparsevar._data.tables import read_panel
+from sparsevar._evaluation.result import BacktestResult
+from sparsevar.plot._style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    axes,
+    finish,
+    label,
+    position,
+)
+
+_PAST_PER_STEP = 5
+_LEAST_PAST = 30
+
+
+def forecast(
+    model: SparseVAR,
+    history: Any = None,
+    series: Hashable = None,
+    *,
+    steps: int = 8,
+    level: float = 0.95,
+    replicate: Hashable = None,
+    exog: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One series' forecast and interval, after the end of ``history`` if that is given.
+
+    ``series`` and ``replicate`` default to the first.
+    """
+    frames = model.forecast_interval(steps, level, history, exog)
+    names, index = frames[0].columns, frames[0].index
+    column = position(names, series, "series")
+    keys = index.unique(0) if index.nlevels == 2 else pd.Index([0])
+    r = position(keys, replicate, "replicate")
+    point, lower, upper = (frame.iloc[r * steps : (r + 1) * steps, column] for frame in frames)
+    ax, future = axes(ax), point.index.get_level_values(index.nlevels - 1)
+    if history is not None:
+        part = read_panel(history, "history", names).replicates[r]
+        part = part.rows(-max(_LEAST_PAST, _PAST_PER_STEP * steps))
+        times = part.index if calendar.is_ordered(part.index) else pd.RangeIndex(1 - len(part), 1)
+        ax.plot(_abscissa(ax, times), part.values[:, column], color=GREY, label="observed")
+    x = _abscissa(ax, future)
+    ax.plot(x, point, "o-", color=BLUE, markersize=3, label="forecast")
+    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, label=f"{100 * level:g}% interval")
+    ax.legend(frameon=False, fontsize=8)
+    where = "" if index.nlevels == 1 else f", replicate {label(keys[r])}"
+    return finish(ax, label(names[column]) + where)
+
+
+def backtest(result: BacktestResult, *, ax: Axes | None = None) -> Axes:
+    """The running mean of absolute errors, beside the baselines'; each line ends at its MAFE."""
+    ax = axes(ax)
+    styles = [(BLUE, "-"), (GREY, ":"), (VERMILION, "--"), (GREEN, "-.")]
+    results = {"model": result, **result.baselines}
+    for (name, scored), (color, style) in zip(results.items(), styles, strict=True):
+        errors = scored.errors.abs()
+        sums = pd.DataFrame({"total": errors.sum(axis=1), "n": errors.count(axis=1)})
+        times = sums.index.get_level_values(sums.index.nlevels - 1)
+        running = sums.groupby(times, sort=calendar.is_ordered(times)).sum().cumsum()
+        x, y = _abscissa(ax, running.index), running["total"] / running["n"]
+        marker = "o" if len(x) < 10 else ""
+        ax.plot(x, y, marker + style, color=color, label=f"{name}: {scored.mafe:.3g}")
+    ax.legend(frameon=False, fontsize=8, title="MAFE", title_fontsize=8)
+    return finish(ax, "Backtest against the baselines", ylabel="mean absolute error so far")
+
+
+def tuning_curve(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The score of each alpha that a SparseVAR or GroupLassoCov tried, and the one it chose."""
+    check_is_fitted(model, "tuning_curve_")
+    curve = model.tuning_curve_
+    if len(curve) < 2:
+        raise ValueError("The model searched no penalties; fit it with alpha=None.")
+    ax, score, error = axes(ax), curve["score"], curve["standard_error"]
+    ax.plot(curve["alpha"], score, "o-", color=BLUE, markersize=3, label="score")
+    if error.any():
+        band = "± standard error against the best"
+        ax.fill_between(
+            curve["alpha"], score - error, score + error, color=BLUE, alpha=0.2, label=band
+        )
+    ax.axvline(model.alpha_, color=ORANGE, linestyle="--", label=f"chosen: {model.alpha_:.3g}")
+    ax.set_xscale("log")
+    ax.legend(frameon=False, fontsize=8)
+    criterion = "held-out error, relative" if model.selection == "cv" else model.selection.upper()
+    return finish(ax, "Tuning curve", "alpha (larger is sparser)", criterion)
+
+
+def impulse_response(
+    model: SparseVAR,
+    impulse: Hashable = None,
+    response: Hashable = None,
+    *,
+    steps: int = 10,
+    kind: str = "plain",
+    level: float | None = None,
+    n_resamples: int = 200,
+    ax: Axes | None = None,
+) -> Axes:
+    """One series' response to a shock in another, with a bootstrap band if ``level`` is given."""
+    point = model.irf(steps, kind)
+    names = point.columns
+    j, i = position(names, impulse, "impulse"), position(names, response, "response")
+    ax, x = axes(ax), np.arange(steps + 1)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.plot(x, point.iloc[i :: len(names), j], "o-", color=BLUE, markersize=3)
+    if level is not None:
+        bands = model.irf_interval(steps, kind, _checks.fraction("level", level), n_resamples)[1:]
+        lower, upper = (band.iloc[i :: len(names), j] for band in bands)
+        ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, label=f"{100 * level:g}% band")
+        ax.legend(frameon=False, fontsize=8)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    title = f"{label(names[j])} → {label(names[i])}"
+    return finish(ax, title, "steps after the shock", f"{kind} response")
+
+
+def _abscissa(ax: Axes, times: pd.Index) -> Any:
+    """Times as matplotlib takes them, with ticks to suit."""
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        return times.tz_localize(None).to_numpy()
+    if isinstance(times, pd.TimedeltaIndex):
+        return times.total_seconds()
+    if times.dtype.kind != "f":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return times.to_numpy() if calendar.is_ordered(times) else np.arange(1, len(times) + 1)

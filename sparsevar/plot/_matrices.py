@@ -1,0 +1,56 @@
+"""Heat maps of B and Ω."""
+
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sparsevar import _checks
+from sparsevar._api.model import SparseVAR
+from sparsevar._typing import Floats
+from sparsevar._var import networks
+from sparsevar.plot._style import LITERAL, axes, label, points, square_side
+
+_SMALLEST_FONT = 5.0
+
+
+def coefficients(model: SparseVAR, lag: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """Standardized coefficients at one lag, or summed over all; columns drive rows."""
+    lags = model._fitted.process.lags
+    if lag is not None and _checks.integer("lag", lag, 1) > len(lags):
+        raise ValueError(f"lag must be at most the model's {len(lags)}, not {lag}.")
+    matrix = np.sum([a.toarray() for a in (lags if lag is None else [lags[lag - 1]])], axis=0)
+    which = "summed over lags" if lag is None else f"at lag {lag}"
+    ax = _heat_map(model, matrix, f"Standardized coefficients, {which}", ax)
+    ax.set(xlabel="source", ylabel="target")
+    return ax
+
+
+def partial_correlations(model: SparseVAR, *, ax: Axes | None = None) -> Axes:
+    """Partial correlations of the shocks, from Ω."""
+    matrix = networks.partial_correlations(model._fitted.process).toarray()
+    np.fill_diagonal(matrix, 0.0)
+    return _heat_map(model, matrix, "Partial correlations of the shocks", ax)
+
+
+def _heat_map(model: SparseVAR, matrix: Floats, title: str, ax: Axes | None) -> Axes:
+    q = len(matrix)
+    ax = axes(ax, square_side(q) + 1, square_side(q))
+    # Own lags would take up the whole scale, and leave the edges too pale to see.
+    limit = np.abs(matrix[~np.eye(q, dtype=bool)]).max(initial=0) or np.abs(matrix).max() or 1.0
+    image = ax.imshow(
+        np.ma.masked_equal(matrix, 0), "RdBu", vmin=-limit, vmax=limit, interpolation="nearest", aspect="auto"
+    )
+    clipped = np.abs(matrix).max() > limit
+    ax.figure.colorbar(
+        image, ax=ax, shrink=0.6, aspect=30, pad=0.02, extend="both" if clipped else "neither"
+    )
+    room = 0.85 * points(ax) / q
+    ticks = np.arange(0, q, ceil(_SMALLEST_FONT / room))
+    names = [label(name) for name in model.feature_names_in_[ticks]]
+    size = float(np.clip(room, _SMALLEST_FONT, 10))
+    ax.set_xticks(ticks, names, rotation=90, fontsize=size, **LITERAL)
+    ax.set_yticks(ticks, names, fontsize=size, **LITERAL)
+    ax.tick_params(length=2)
+    ax.set_title(title, loc="left", fontsize=11)
+    return ax

@@ -1,0 +1,111 @@
+"""Drawings of the two networks."""
+
+from math import ceil, sqrt
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from sparsevar import _checks
+from sparsevar._api.model import SparseVAR
+from sparsevar._typing import Floats, Ints
+from sparsevar._var import networks
+from sparsevar.plot._style import BLUE, GREY, LITERAL, VERMILION, axes, label, points, square_side
+
+_SIGNS = {True: (BLUE, "solid", "positive"), False: (VERMILION, "dashed", "negative")}
+_SLOTS_PER_NODE = 1.8
+
+
+def directed_network(model: SparseVAR, *, max_edges: int = 120, ax: Axes | None = None) -> Axes:
+    """The strongest edges between different series. A node's area shows its out-strength."""
+    return _draw(model, "directed", "Who drives whom", max_edges, ax)
+
+
+def contemporaneous_network(
+    model: SparseVAR, *, max_edges: int = 120, ax: Axes | None = None
+) -> Axes:
+    """The strongest partial correlations of the shocks. A node's area shows its strength."""
+    return _draw(model, "contemporaneous", "Whose shocks move together", max_edges, ax)
+
+
+def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | None) -> Axes:
+    process, directed = model._fitted.process, kind == "directed"
+    every = networks.edge_table(process, pd.RangeIndex(process.q), kind, self_loops=False)
+    edges = every.head(_checks.integer("max_edges", max_edges, 1))
+    nodes, ends = np.unique(edges[["source", "target"]].to_numpy(), return_inverse=True)
+    ax = axes(ax, square_side(len(nodes)), square_side(len(nodes)))
+    ax.set(xlim=(-0.09, 1.09), ylim=(-0.1, 1.06))
+    ax.set_axis_off()
+    shown = (
+        f"{len(edges)} edges"
+        if len(edges) == len(every)
+        else f"strongest {len(edges)} of {len(every)} edges"
+    )
+    hidden = f"; {process.q - len(nodes)} series without one not shown" * (len(nodes) < process.q)
+    ax.set_title(f"{title}\n{shown}{hidden}", loc="left", fontsize=10)
+    if not len(edges):
+        ax.text(0.5, 0.5, "No edges were selected", ha="center", color=GREY)
+        return ax
+
+    ends, weight = ends.reshape(-1, 2), (edges["weight"] / edges["weight"].max()).to_numpy()
+    places = _layout(ends, len(nodes))
+    room = points(ax) / sqrt(_SLOTS_PER_NODE * len(nodes))
+    strength = np.bincount(ends[:, 0], weight, len(nodes))
+    if not directed:
+        strength += np.bincount(ends[:, 1], weight, len(nodes))
+    radius = np.sqrt(9 + min(room / 4, 16) ** 2 * strength / strength.max())
+    ax.scatter(*places.T, s=4 * radius**2, c="#DDDDDD", edgecolors=GREY, linewidths=0.7, zorder=2, clip_on=False)
+
+    names = [label(name) for name in model.feature_names_in_[nodes]]
+    font = float(np.clip(1.7 * room / max(map(len, names)), 6.5, 10))
+    positive = edges["sign" if directed else "partial_correlation"].to_numpy() > 0
+    for (a, b), size, sign in zip(ends, weight, positive, strict=True):
+        color, style, _ = _SIGNS[bool(sign)]
+        across, up = places[b] - places[a]
+        under_label = directed and up > 0.6 * abs(across)  # The label would hide the arrowhead.
+        arrow = FancyArrowPatch(
+            tuple(places[a]),
+            tuple(places[b]),
+            arrowstyle="-|>" if directed else "-",
+            connectionstyle="arc3,rad=0.15",  # A straight edge would run through a row of nodes.
+            shrinkA=radius[a] + 1,
+            shrinkB=radius[b] + 1 + under_label * 1.5 * font,
+            mutation_scale=8 + 5 * size,
+            linewidth=0.6 + 2.4 * size,
+            linestyle=style,
+            color=color,
+            alpha=0.5 + 0.45 * size,
+        )
+        ax.add_patch(arrow)
+
+    halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+    for name, place, r in zip(names, places, radius, strict=True):
+        where = {"xytext": (0, -r - 2), "textcoords": "offset points", "ha": "center", "va": "top"}
+        ax.annotate(name, tuple(place), fontsize=font, path_effects=halo, **(where | LITERAL))
+    handles = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _SIGNS.values()]
+    ax.legend(
+        handles=handles, loc="upper right", bbox_to_anchor=(1, -0.02), ncols=2, frameon=False, fontsize=8, borderaxespad=0
+    )
+    return ax
+
+
+def _layout(ends: Ints, n: int) -> Floats:
+    """Neighbours close together, on a honeycomb so that no two nodes or labels collide."""
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(ends.tolist())
+    distances = nx.floyd_warshall_numpy(graph)
+    distances[np.isinf(distances)] = min(distances[np.isfinite(distances)].max() + 1, 5)
+    layout = nx.kamada_kawai_layout(graph, dist=pd.DataFrame(distances).to_dict())
+    wanted = np.array([layout[node] for node in range(n)])
+    wanted = (wanted - wanted.min(axis=0)) / np.maximum(np.ptp(wanted, axis=0), 1e-9)
+    columns = ceil(sqrt(_SLOTS_PER_NODE * n / 1.4))
+    rows = ceil(_SLOTS_PER_NODE * n / columns)
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    slots = np.c_[(column + row % 2 / 2) / (columns - 0.5), row / (rows - 1)]
+    return np.asarray(slots[linear_sum_assignment(cdist(wanted, slots, "sqeuclidean"))[1]])

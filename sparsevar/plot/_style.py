@@ -1,0 +1,54 @@
+"""What all pictures share."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+# From the palette of Okabe and Ito, which readers with any common colour blindness tell apart.
+BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For any text that holds a user's labels, in which a dollar sign is a dollar sign."""
+_LONGEST_LABEL = 24
+
+
+def axes(ax: Axes | None, width: float = 7, height: float = 3.6) -> Axes:
+    """The axes given, or those of a new figure of this size."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def square_side(n_series: int) -> float:
+    """The inches that a matrix or network needs for every label to be legible."""
+    return min(4.5 + 0.085 * n_series, 16)
+
+
+def points(ax: Axes) -> float:
+    """The length of the axes' shorter side."""
+    return float(min(ax.bbox.width, ax.bbox.height) * 72 / ax.figure.dpi)
+
+
+def label(name: Any) -> str:
+    """A series' name on one line, shortened in the middle if it is long."""
+    text = "".join(c if c.isprintable() else " " for c in str(name))
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def position(names: pd.Index, name: Any, argument: str) -> int:
+    """Where a series stands; None is the first."""
+    if name is not None and name not in list(names):
+        raise ValueError(f"{argument}={name!r} is not among the series.")
+    return 0 if name is None else list(names).index(name)
+
+
+def finish(ax: Axes, title: str, xlabel: str = "", ylabel: str = "") -> Axes:
+    """Name the axes, and drop the frame."""
+    ax.set_title(title, loc="left", fontsize=11, **LITERAL)
+    ax.set_xlabel(xlabel, **LITERAL)
+    ax.set_ylabel(ylabel, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
