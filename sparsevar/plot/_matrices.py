@@ -39,7 +39,12 @@ def _heat_map(model: SparseVAR, matrix: Floats, title: str, ax: Axes | None) -> 
     # Own lags would take up the whole scale, and leave the edges too pale to see.
     limit = np.abs(matrix[~np.eye(q, dtype=bool)]).max(initial=0) or np.abs(matrix).max() or 1.0
     image = ax.imshow(
-        np.ma.masked_equal(matrix, 0), "RdBu", vmin=-limit, vmax=limit, interpolation="nearest", aspect="auto"
+        np.ma.masked_equal(matrix, 0),
+        "RdBu",
+        vmin=-limit,
+        vmax=limit,
+        interpolation="nearest",
+        aspect="auto",
     )
     clipped = np.abs(matrix).max() > limit
     ax.figure.colorbar(

@@ -60,7 +60,15 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
     if not directed:
         strength += np.bincount(ends[:, 1], weight, len(nodes))
     radius = np.sqrt(9 + min(room / 4, 16) ** 2 * strength / strength.max())
-    ax.scatter(*places.T, s=4 * radius**2, c="#DDDDDD", edgecolors=GREY, linewidths=0.7, zorder=2, clip_on=False)
+    ax.scatter(
+        *places.T,
+        s=4 * radius**2,
+        c="#DDDDDD",
+        edgecolors=GREY,
+        linewidths=0.7,
+        zorder=2,
+        clip_on=False,
+    )
 
     names = [label(name) for name in model.feature_names_in_[nodes]]
     font = float(np.clip(1.7 * room / max(map(len, names)), 6.5, 10))
@@ -90,7 +98,13 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
         ax.annotate(name, tuple(place), fontsize=font, path_effects=halo, **(where | LITERAL))
     handles = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _SIGNS.values()]
     ax.legend(
-        handles=handles, loc="upper right", bbox_to_anchor=(1, -0.02), ncols=2, frameon=False, fontsize=8, borderaxespad=0
+        handles=handles,
+        loc="upper right",
+        bbox_to_anchor=(1, -0.02),
+        ncols=2,
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0,
     )
     return ax
 
