@@ -11,6 +11,6 @@ def need(module: str, extra: str, purpose: str) -> Any:
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(
-            f"{purpose} needs {package}. Run `pip install {package}`, or install sparsevar with its "
-            f'extra: `pip install ".[{extra}]"` in the source folder.'
+            f"{purpose} needs {package}. Run `pip install {package}`, or install sparsevar with "
+            f'its extra: `pip install ".[{extra}]"` in the source folder.'
         ) from error

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 
 
-class SparseVAR(BaseEstimator):  # type: ignore[misc]
+class SparseVAR(BaseEstimator):
     """A sparse vector autoregression, with the precision matrix Ω of its errors.
 
     Data ``y`` is a DataFrame, a Series or a 2-D array with a row per time, or replicates of one
@@ -192,8 +192,7 @@ class SparseVAR(BaseEstimator):  # type: ignore[misc]
 
     def directed_network(self, self_loops: bool = True) -> "nx.DiGraph[Hashable]":
         """Who drives whom. Edges carry the columns of :meth:`edge_table`."""
-        network: Any = networks.graph(self._fitted.process, self._names, "directed", self_loops)
-        return network  # type: ignore[no-any-return]
+        return networks.graph(self._fitted.process, self._names, "directed", self_loops)
 
     def contemporaneous_network(self) -> "nx.Graph[Hashable]":
         """Whose shocks move together. Edges carry the columns of :meth:`edge_table`."""
@@ -237,7 +236,7 @@ class SparseVAR(BaseEstimator):  # type: ignore[misc]
     def irf_interval(
         self, steps: int = 10, kind: str = "plain", level: float = 0.95, n_resamples: int = 200
     ) -> Interval:
-        """``(point, lower, upper)`` for :meth:`irf`, by refitting to data simulated from the fit."""
+        """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
         self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
         bands = refits.response_bands(self.get_params(), self._fit, steps, kind, level, n_resamples)
         point, lower, upper = (

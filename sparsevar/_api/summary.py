@@ -61,17 +61,17 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
         source = f"by {method}" if params[name] is None else "as given"
         return f"{getattr(tuning, name):.4g}, {source}"
 
+    with_or_without = "with" if params["covariance"] else "without"
+    n_directed, n_pairs = hubs["out_degree"].sum(), hubs["contemporaneous_degree"].sum() // 2
     facts = {
         "Data": f"{q} series, {fit.lengths.sum()} rows",
         "Lags": str(process.p),
-        "Penalty": f"{params['penalty']}, {'with' if params['covariance'] else 'without'} covariance",
+        "Penalty": f"{params['penalty']}, {with_or_without} covariance",
         "alpha": penalty("alpha", "cross-validation" if criterion == "CV" else criterion),
         "alpha_precision": penalty("alpha_precision", "BIC" if criterion == "BIC" else "EBIC"),
-        "Own lags": "shrunk towards a shared persistence"
-        if tuning.prior
-        else "like any other group",
-        "Directed": f"{hubs['out_degree'].sum()} of {q * (q - 1)} edges between different series",
-        "Contemporaneous": f"{hubs['contemporaneous_degree'].sum() // 2} of {q * (q - 1) // 2} edges",
+        "Own lags": "shrunk towards a shared persistence" if tuning.prior else "like any others",
+        "Directed": f"{n_directed} of {q * (q - 1)} edges between different series",
+        "Contemporaneous": f"{n_pairs} of {q * (q - 1) // 2} edges",
         "Converged": "yes" if fit.report.converged else "NO: raise max_iter or tol",
     }
     if fit.end.level is not None:

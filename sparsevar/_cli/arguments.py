@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     """The whole command line."""
     parser = _Parser(
         prog="sparsevar",
-        description="Forecasts and networks from many time series, by sparse vector autoregression.",
+        description="Forecasts and networks by sparse vector autoregression.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -162,7 +162,8 @@ def _add_backtest(add: Any) -> None:
         "--start",
         type=_whole_or_text,
         metavar="ROWS|TIME",
-        help="rows to train on first, or the first time to forecast (default: the last quarter of the rows, at most 40)",
+        help="rows to train on first, or the first time to forecast "
+        "(default: the last quarter of the rows, at most 40)",
     )
     add("--window", type=int, metavar="N", help="roll a window of N rows (default: expand)")
     add(

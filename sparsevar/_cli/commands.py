@@ -128,7 +128,7 @@ def _saved(args: Namespace) -> SparseVAR | None:
         return None
     if fixed := _given(args, {*SparseVAR().get_params(), "exog"} - {"n_jobs"}):
         raise ValueError(f"A saved model has its own settings; drop {_checks.listing(fixed)}.")
-    return load(args.model).set_params(**_given(args, ["n_jobs"]))  # type: ignore[no-any-return]
+    return load(args.model).set_params(**_given(args, ["n_jobs"]))
 
 
 def _backtest(args: Namespace, data: _Data, horizon: Any, level: float | None) -> BacktestResult:

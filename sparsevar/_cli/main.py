@@ -18,7 +18,7 @@ _AS_FLAGS = {
     r"dayfirst=True or dayfirst=False in read_series": "--dayfirst or --monthfirst",
     r"\b(time|replicate)=False": r"--no-\1",
     r"\b(layout|time|decimal|header|encoding|start|window)=": r"--\1 ",
-    r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)(?=[.,]| or)": r"\1 --\2",
+    r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)\b": r"\1 --\2",
 }
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".graphml", ".gexf")
 

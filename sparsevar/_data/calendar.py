@@ -94,7 +94,7 @@ def following(index: pd.Index, step: Step, n: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(last, periods=n * size + 1, name=name)[size::size]
     if isinstance(index, pd.TimedeltaIndex):
-        return pd.timedelta_range(last + size, periods=n, freq=size, name=name)
+        return pd.timedelta_range(last + size, periods=n, freq=size, name=name).as_unit(index.unit)
     if index.dtype.kind == "i":
         return pd.RangeIndex(last + size, last + size * (n + 1), size, name=name)
     ahead = last + size * np.arange(1, n + 1)
@@ -139,7 +139,9 @@ def _spacing(distances: Floats) -> tuple[float, bool, int | None]:
 
 
 def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
-    frequency = index.freq or (pd.infer_freq(index) if len(index) >= 3 else None)
+    with warnings.catch_warnings():  # Its type is changing, and to_offset takes either.
+        warnings.filterwarnings("ignore", ".*infer_freq")
+        frequency = index.freq or (pd.infer_freq(index) if len(index) >= 3 else None)
     if frequency is not None:
         return Step(to_offset(frequency)), None
     wall = index.tz_localize(None)
@@ -152,7 +154,7 @@ def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
             return Step(offsets.MonthEnd(round(size)), exact), gap
         return Step(pd.DateOffset(months=round(size)), exact and wall.day.nunique() == 1), gap
     if (days == days.round()).all() and days.all():
-        if len(days) >= 5 and np.median(days) == 1 and (wall.dayofweek < 5).all():
+        if len(days) >= 5 and np.median(days) == 1 and (wall.day_of_week < 5).all():
             dates = wall.to_numpy().astype("datetime64[D]")
             closed = np.busday_count(dates[:-1], dates[1:]) > _LONGEST_HOLIDAY
             return Step(offsets.BDay(), exact=False), int(closed.argmax()) if closed.any() else None

@@ -166,16 +166,17 @@ def _numbers(frame: pd.DataFrame, role: str) -> Floats:
                 (x for x in column if isinstance(x, str)), column.dropna().iloc[:1].tolist()
             )
             raise ValueError(
-                f"Column {_checks.listing([name])} of {role} is not numeric: it holds {kind} values "
-                f"such as {value!r}. Convert it, drop it, or move it to the index with set_index."
+                f"Column {_checks.listing([name])} of {role} is not numeric: it holds {kind} "
+                f"values such as {value!r}. Convert it, drop it, or move it to the index with "
+                "set_index."
             )
         columns.append(column.to_numpy(dtype=float, na_value=np.nan))
     return np.column_stack(columns)
 
 
 def _array(data: Any, role: str) -> Floats:
-    if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError as error:

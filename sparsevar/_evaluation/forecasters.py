@@ -119,6 +119,6 @@ class Foreign:
         values, shape = np.asarray(forecast, dtype=float), (len(parts) * steps, len(train.names))
         if values.size != np.prod(shape) or not np.isfinite(values).all():
             raise ValueError(
-                f"{type(model).__name__}.forecast({steps}) must give finite values of shape {shape}."
+                f"{type(model).__name__}.forecast({steps}) must give {shape} finite values."
             )
         return Outcome(np.split(values.reshape(shape), len(parts)))

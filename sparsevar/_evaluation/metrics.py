@@ -17,7 +17,7 @@ def mafe(actual: ArrayLike, forecast: ArrayLike) -> float:
     1.0
     """
     if isinstance(actual, pd.DataFrame | pd.Series) and type(forecast) is type(actual):
-        forecast = _aligned(actual, forecast)  # type: ignore[arg-type]
+        forecast = _aligned(actual, forecast)
     truth, guess = _pair(actual, forecast, ("actual", "forecast"))
     seen = ~np.isnan(truth)
     if not seen.any():
@@ -39,13 +39,13 @@ def maee(truth: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def true_positive_rate(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """The share of the truly non-zero coefficients that are estimated as non-zero; 1 if none are."""
+    """The share of the truly non-zero coefficients that are found; 1 if there are none."""
     true, found = _coefficients(truth, estimate)
     return float((found[true != 0] != 0).mean()) if true.any() else 1.0
 
 
 def true_negative_rate(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """The share of the truly zero coefficients that are estimated as zero; 1 if none are."""
+    """The share of the truly zero coefficients that are left at zero; 1 if there are none."""
     true, found = _coefficients(truth, estimate)
     return 1.0 if true.all() else float((found[true == 0] == 0).mean())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -128,9 +129,7 @@ class BacktestResult:
         return (totals["sum"] / totals["n"]).dropna().rename("mafe")
 
 
-def tabulate(
-    results: Mapping[Hashable, BacktestResult], baseline: Hashable, loss: str
-) -> pd.DataFrame:
+def tabulate(results: Mapping[Any, BacktestResult], baseline: Hashable, loss: str) -> pd.DataFrame:
     """One row per model, and per horizon if there is a list of them."""
     reference, tables = results[baseline], {}
     for h in reference._plan.horizons:

@@ -133,11 +133,10 @@ def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
 def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     end = _end(document, array)
     process = _process(document["p"], len(end.names), len(end.exog_names), array)
-    report = Report(
-        Tuning(**{key: document["tuning"][key] for key in _TUNING}),
-        **{key: document[key] for key in _REPORT},
-        **{key: {k: np.array(decode(v)) for k, v in document[key].items()} for key in _CURVES},
-    )
+    fields: dict[str, Any] = {key: document[key] for key in _REPORT}
+    for key in _CURVES:
+        fields[key] = {column: np.array(decode(values)) for column, values in document[key].items()}
+    report = Report(Tuning(**{key: document["tuning"][key] for key in _TUNING}), **fields)
     _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in _CURVES), "a curve")
     lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
     scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()

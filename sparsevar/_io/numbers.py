@@ -9,11 +9,10 @@ import pandas as pd
 
 from sparsevar._typing import Floats
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "<na>", "nd", "n.d.", "missing"]
-    + [".", "..", "...", "-", "--", "\u2013", "\u2014", ":", "?", "\\n"]
-    + ["#n/a", "#na", "#nv", "#n/d", "#null!", "#value!", "#div/0!", "#num!", "#ref!"]
-)
+_WORDS = "na n/a n.a. n.a nan -nan null none <na> nd n.d. missing"
+_SIGNS = ". .. ... - -- \u2013 \u2014 : ? \\n"
+_EXCEL_ERRORS = "#n/a #na #nv #n/d #null! #value! #div/0! #num! #ref!"
+MISSING = frozenset(["", *f"{_WORDS} {_SIGNS} {_EXCEL_ERRORS}".split()])
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 
 

@@ -174,8 +174,8 @@ def _pivot(
     if repeated.any():
         at = int(repeated.argmax())
         raise ValueError(
-            f"Row {table.index[at]} repeats the series {names[at]!r} at {calendar.label(times[at])}. "
-            "If the file has replicates, name their column with replicate."
+            f"Row {table.index[at]} repeats the series {names[at]!r} at "
+            f"{calendar.label(times[at])}. If there are replicates, name them with replicate."
         )
     sources.require_cells((row.max() + 1) * len(distinct), sources.MAX_PARQUET_CELLS)
     wide = np.full((row.max() + 1, len(distinct)), np.nan)
@@ -197,8 +197,8 @@ def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
     times = index.get_level_values(index.nlevels - 1)
     if not index.is_unique:
         raise ValueError(
-            f"The time {calendar.label(times[index.duplicated()][0])} occurs more than once. Remove "
-            "the duplicate, or name the column that tells the rows apart with replicate or series."
+            f"The time {calendar.label(times[index.duplicated()][0])} occurs more than once. "
+            "Remove the duplicate, or name the column that tells the rows apart with replicate."
         )
     ranks = [times.factorize(sort=calendar.is_ordered(times))[0]]
     if index.nlevels == 2:
@@ -211,7 +211,7 @@ def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
 def _warn_of_empty_rows(lines: pd.Index) -> None:
     if (skips := np.diff(lines) > 1).any():
         warnings.warn(
-            f"Row {lines[int(skips.argmax())] + 1} is empty and was skipped. If it is a time without "
-            "values, write NA in it.",
+            f"Row {lines[int(skips.argmax())] + 1} is empty and was skipped. If it is a time "
+            "without values, write NA in it.",
             stacklevel=3,
         )

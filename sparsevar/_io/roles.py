@@ -63,7 +63,7 @@ def has_series_in_rows(table: pd.DataFrame) -> bool:
         return False
     if all(is_number(x) or looks_like_time(x) or _STAGE.fullmatch(x) for x in headings):
         return True
-    if _key(first.name) not in (_TIME | _COUNTER) - {""} and not first.map(_STAGE.fullmatch).all():
+    if _key(first.name) not in (_TIME | _COUNTER) - {""} and not _are_stages(first):
         raise ValueError(
             f"The first column holds text, such as {first.iloc[0]!r}. If it names the series, set "
             f"layout='transposed'; if it labels the times, set time={first.name!r}."
@@ -73,7 +73,7 @@ def has_series_in_rows(table: pd.DataFrame) -> bool:
 
 def transpose(table: pd.DataFrame) -> pd.DataFrame:
     """Series in columns. Rows are then numbered as the file's columns were."""
-    corner, *names = table.columns[0], *table.iloc[:, 0]
+    corner, names = table.columns[0], list(table.iloc[:, 0])
     cells = np.vstack(
         [table.columns[1:].to_numpy(dtype=object), table.iloc[:, 1:].to_numpy(object)]
     )
@@ -91,7 +91,15 @@ def take_replicate(table: pd.DataFrame, name: Any) -> pd.Index | None:
     if name is None:
         named = (x for x in table if _key(x) in _REPLICATE)
         name = next((x for x in named if 2 * table[x].nunique() <= len(table)), False)
-    return None if name is False else labels(take(table, name, "replicate"))
+    if name is False:
+        return None
+    column = take(table, name, "replicate")
+    named = column[column.astype(object) != ""]
+    if named.is_unique:  # Merged cells: each replicate is named once, in its first row.
+        column = column.iloc[
+            np.maximum.accumulate(np.arange(len(column)) * column.index.isin(named.index))
+        ]
+    return labels(column)
 
 
 def take_time(
@@ -132,6 +140,11 @@ def heading(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
+def _are_stages(column: pd.Series) -> bool:
+    """Whether all cells are labels such as T1, day 2 or 6h."""
+    return all(_STAGE.fullmatch(str(cell)) for cell in column)
+
+
 def _key(name: Any) -> str:
     return str(name).lower()
 
@@ -153,11 +166,7 @@ def _find_time(table: pd.DataFrame, decimal: str) -> Any:
         return False
     name, first = next(iter(table.items()))
     if is_text(first):
-        return (
-            name
-            if _key(name) in _COUNTER or first.astype(str).map(_STAGE.fullmatch).all()
-            else False
-        )
+        return name if _key(name) in _COUNTER or _are_stages(first) else False
     values = to_floats(first, decimal)
     distinct = np.diff(pd.unique(values))
     if len(distinct) and ((distinct > 0).all() or (distinct < 0).all()):

@@ -93,7 +93,8 @@ def _guess(data: bytes) -> str:
             "The file is neither UTF-8 nor a usual code page; set encoding."
         ) from error
     warnings.warn(
-        f"The file is not UTF-8, and was read as {encoding}. If {sample!r} is garbled, set encoding.",
+        f"The file is not UTF-8, and was read as {encoding}. "
+        f"If {sample!r} is garbled, set encoding.",
         stacklevel=2,
     )
     return text
@@ -110,6 +111,14 @@ def _separator(text: str) -> str:
         except csv.Error:
             continue
         widths = Counter(len(row) > 1 for row in rows)
+        if sep == "," and _is_one_column(rows):
+            return ";"
         if widths[True] > widths[False] and (sep != " " or not widths[False]):
             return sep
     return ","
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """Whether a single name stands over numbers whose commas are decimal marks."""
+    numbers = (re.fullmatch(r"-?\d+(,\d+)?", ",".join(row)) for row in rows[1:])
+    return len(rows) > 1 and len(rows[0]) == 1 and all(numbers)

@@ -78,7 +78,7 @@ def _final_precision(
 def _new_errors(
     samples: Samples, coef: csr_array, floor: Floats, inflation: Floats | None
 ) -> tuple[Floats, float]:
-    """The variance of errors on new rows, which in-sample residuals understate, and the deviance."""
+    """The variance of errors on new rows, which residuals understate, and the deviance."""
     n, varies = samples.whole.n, samples.whole.y_variance > 0
     variance = np.maximum(samples.whole.residual_variance(coef), floor)
     if inflation is not None:

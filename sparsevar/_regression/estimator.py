@@ -22,7 +22,7 @@ from sparsevar._solvers.glasso import invert
 from sparsevar._typing import Floats
 
 
-class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """The multivariate group lasso with covariance estimation (Wilms and Croux).
 
     With ``adaptive=False``, ``standardize=False`` and both penalties given, it minimises exactly ::

@@ -40,7 +40,7 @@ class PrecisionStep:
     def __init__(
         self, moments: Moments, coef: csr_array, floor: Floats, *, scale_free: bool
     ) -> None:
-        self._n, self._q = moments.n, max(np.count_nonzero(moments.y_variance), 2)
+        self._n, self._q = moments.n, max(int(np.count_nonzero(moments.y_variance)), 2)
         self._S = S = moments.residual_covariance(coef)
         exact = S.diagonal() <= _EXACT_FIT_FLOOR * moments.y_variance
         S[exact], S[:, exact] = 0.0, 0.0  # Rounding errors are no shocks.

@@ -18,12 +18,11 @@ from sparsevar._regression.rounds import Round, prepare
 from sparsevar._regression.samples import Samples
 from sparsevar._regression.search import (
     SEARCH_TOL,
-    TOLERATED_ERRORS,
     Choice,
     Criterion,
     Curve,
+    beats,
     search,
-    standard_error,
 )
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime.threads import Map
@@ -78,7 +77,7 @@ class Procedure:
                 tuning, path.converged, path.n_iter, precision_curve=precision_curve
             )
 
-        choice = self._search(rounds, TOLERATED_ERRORS, tuning.alpha)
+        choice = self._search(rounds, tuning.alpha, sparsest=True)
         path = rounds[0].path(choice.coefs[0])
         coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
         tuning = replace(tuning, alpha=choice.alpha)
@@ -102,15 +101,14 @@ class Procedure:
         return [coef, *folds], replace(tuning, pilot_alpha=alpha, prior=prior)
 
     def _choose_prior(self) -> tuple[int, Choice]:
-        """A later prior must beat an earlier one by a standard error."""
+        """A later prior must clearly beat an earlier one."""
         choices = [
             self._search(list(self.run(self._first_round(prior), self.samples.training)))
             for prior in self.priors
         ]
         best = 0
         for number, choice in enumerate(choices):
-            gain = choices[best].terms - choice.terms
-            if gain.mean() > standard_error(gain):
+            if beats(choice.terms, choices[best].terms, self.samples.whole.n):
                 best = number
         return best, choices[best]
 
@@ -118,7 +116,7 @@ class Procedure:
         return lambda moments: prepare(moments, self.grouping, prior, self.settings)
 
     def _search(
-        self, rounds: list[Round], tolerated: float = 0.0, alpha: float | None = None
+        self, rounds: list[Round], alpha: float | None = None, *, sparsest: bool = False
     ) -> Choice:
         paths = list(self.run(Round.path, rounds))
         criterion: Criterion
@@ -132,7 +130,7 @@ class Procedure:
             criterion,
             self.run,
             capacity=rounds[0].capacity,
-            tolerated=tolerated,
+            sparsest=sparsest,
             alpha=alpha,
         )
 

@@ -37,7 +37,7 @@ class Round:
     def capacity(self) -> int:
         """About the most non-zero coefficients that a fit can have."""
         allowed = np.isfinite(self.weights).sum() * self.grouping.sizes.mean()
-        rank = min(np.count_nonzero(self.moments.x_variance), self.moments.n)
+        rank = min(int(np.count_nonzero(self.moments.x_variance)), self.moments.n)
         return int(min(allowed, rank * np.count_nonzero(self.moments.y_variance)))
 
     def path(self, start: csr_array | None = None) -> Path:

@@ -93,7 +93,7 @@ def _from_rows(design: Design, parts: list[Ints], run: Map) -> _Built:
         rest = kept[:, z:] - kept[:, :z] @ projection
         rest[:, (rest**2).sum(axis=0) <= _ROUNDING * (kept[:, z:] ** 2).sum(axis=0)] = 0.0
         n_out = len(parts[left_out]) if left_out >= 0 else 0
-        training.append(Moments.from_data(*np.hsplit(rest, [design.d]), n - n_out, wide=True))
+        training.append(_wide(rest, design.d, n - n_out))
         projections.append(projection)
         if n_out:
             held_out.append(_held_out_rows(design, blocks[left_out], n_out, projection))
@@ -148,7 +148,11 @@ def _project(products: Floats) -> Floats:
 
 def _held_out_rows(design: Design, block: Floats, n: int, projection: Floats) -> Moments:
     free, rest = np.hsplit(block, [design.n_free])
-    return Moments.from_data(*np.hsplit(rest - free @ projection, [design.d]), n, wide=True)
+    return _wide(rest - free @ projection, design.d, n)
+
+
+def _wide(rows: Floats, d: int, n: int) -> Moments:
+    return Moments.from_data(rows[:, :d], rows[:, d:], n, wide=True)
 
 
 def _split(products: Floats, d: int, n: int) -> Moments:

@@ -19,8 +19,6 @@ PATIENCE = 3
 _CERTAIN_ERRORS = 3.0
 SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
 """Ranking penalties needs less precision than the fit that is returned."""
-TOLERATED_ERRORS = 1.0
-"""A sparser model is preferred while it is within this many standard errors of the best."""
 
 Curve = dict[str, Floats]
 """Columns of equal length, one row per penalty tried."""
@@ -62,11 +60,12 @@ def search(
     run: Map,
     *,
     capacity: int,
-    tolerated: float = 0.0,
+    sparsest: bool = False,
     alpha: float | None = None,
 ) -> Choice:
     """Follow the training samples' paths in step. A given ``alpha`` is scored, not searched.
 
+    With ``sparsest``, the choice is the largest penalty that the best one does not beat.
     ``capacity`` is about the most non-zero coefficients that a fit can have. A flat criterion ends
     the search only near it, since strong effects can enter long before all others.
     """
@@ -81,25 +80,35 @@ def search(
         scores.append(terms[-1].mean())
         best = int(np.argmin(scores))
         excess = scores[-1] - scores[best]
-        certain = 0 < _CERTAIN_ERRORS * standard_error(terms[-1] - terms[best]) < excess
+        certain = 0 < _CERTAIN_ERRORS * _standard_error(terms[-1] - terms[best]) < excess
         turned = excess > rise and (certain or len(scores) > best + PATIENCE)
         flat = len(scores) > PATIENCE and np.ptp(scores[-1 - PATIENCE :]) < rise / 100
         if turned or (flat and 2 * coefs[0].nnz >= capacity):
             ended = True
             break
 
-    errors = np.array([standard_error(term - terms[best]) for term in terms])
-    chosen = int(np.argmax(np.array(scores) <= scores[best] + tolerated * errors))
+    tied = (not beats(terms[best], term, criterion.n) for term in terms)
+    chosen = list(tied).index(True) if sparsest else best
     curve = {
         "alpha": np.array(alphas[: len(scores)]),
         "score": np.array(scores),
-        "standard_error": errors,
+        "standard_error": np.array([_standard_error(term - terms[best]) for term in terms]),
         "n_coefficients": np.array([coefs[0].nnz for coefs in fits]),
     }
     exhausted = not ended and chosen == len(scores) - 1
     return Choice(float(alphas[chosen]), fits[chosen], terms[chosen], curve, exhausted)
 
 
-def standard_error(differences: Floats) -> float:
+def beats(challenger: Floats, holder: Floats, n: int) -> bool:
+    """Whether one fit's terms are lower than another's by more than a standard error.
+
+    Folds that differ in kind inflate that error, so a gain of 2 / n, which is two coefficients'
+    worth in every equation, always counts.
+    """
+    gain = holder - challenger
+    return bool(gain.mean() > min(_standard_error(gain), 2 / n))
+
+
+def _standard_error(differences: Floats) -> float:
     """Of the mean of paired differences; zero for a criterion with one term."""
     return float(differences.std() / np.sqrt(differences.size))

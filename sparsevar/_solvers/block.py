@@ -29,7 +29,7 @@ class Blocks(NamedTuple):
     curvature: Floats
     """(K,) each block's largest eigenvalue."""
     terms: Floats
-    """Rows of (start, stop, weight); a group of size m has ``term_starts[m]:term_starts[m + 1]``."""
+    """Rows of (start, stop, weight); size m has the rows ``term_starts[m]:term_starts[m + 1]``."""
     term_starts: Ints
 
 

@@ -59,8 +59,10 @@ class EquationSolver:
                 done = sweep(*problem, *setting, old, self._shift, stale, done, self._work)
             self.n_iter += 1
         self.converged = not stale.any()
-        indptr, indices, data = self._shift
-        shift = csr_array((data[: indptr[-1]].copy(), indices[: indptr[-1]].copy(), indptr), (q, d))
+        last, used = self._shift, self._shift.indptr[-1]
+        shift = csr_array(
+            (last.data[:used].copy(), last.indices[:used].copy(), last.indptr), (q, d)
+        )
         return shift + self._anchor if self._anchor.nnz else shift
 
     def alpha_max(self) -> float:

@@ -55,7 +55,7 @@ def graphical_lasso(
     alone = np.ones(len(S), dtype=bool)
     rows, columns, values = [], [], []
     log_det, converged = -np.log(variance).sum(), True
-    for members in _components(csr_array((S > alpha) | (S < -alpha))):
+    for members in _components(csr_array((alpha < S) | (-alpha > S))):
         scale = np.sqrt(variance[members])
         correlation = S[np.ix_(members, members)]
         correlation /= scale
@@ -118,6 +118,7 @@ def _solve(
 
 def _feasible_start(S: Floats, root_penalty: Floats, warm: Floats | None) -> tuple[Floats, Floats]:
     """Move from S towards a positive definite guess as far as the dual constraints allow."""
+    W: Floats
     if warm is None:
         W, beta = np.eye(len(S)), np.zeros_like(S)
     else:

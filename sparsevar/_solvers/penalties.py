@@ -2,8 +2,9 @@
 
 The penalty on a group ``b`` of ``m`` coefficients is ``sum(weight * norm(b[start:stop]))`` over
 a list of terms. Any two ranges are disjoint or nested, with the inner one listed first, and the
-last spans the group. The proximal map of such a sum is the terms' soft-thresholdings applied in order (Jenatton, Mairal,
-Obozinski and Bach, 2011), so the solver serves every penalty without knowing its name.
+last spans the group. The proximal map of such a sum is the terms' soft-thresholdings applied in
+order (Jenatton, Mairal, Obozinski and Bach, 2011), so the solver serves every penalty without
+knowing its name.
 """
 
 from collections.abc import Callable

@@ -6,9 +6,10 @@ side by side, so that each is a group.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsevar._regression.engine import estimate
 from sparsevar._regression.groups import ColumnGroups, Prior
@@ -91,9 +92,7 @@ class Lagged:
                 np.isin(rows, np.unique(stack.gaps[0])[:, None] + np.arange(self.p + 1))
             ]
             for draw in stack.draws:
-                blocks.append(
-                    self._block(uncertain, lambda at, d=draw: d[at].toarray(), fixed=False)
-                )
+                blocks.append(self._block(uncertain, partial(_dense_rows, draw), fixed=False))
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
     def _block(self, rows: Ints, series: Callable[[Ints], Floats], *, fixed: bool) -> Floats:
@@ -135,6 +134,10 @@ class Lagged:
     @property
     def _n_free(self) -> int:
         return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
+
+
+def _dense_rows(matrix: csr_array, rows: Ints) -> Floats:
+    return matrix[rows].toarray()
 
 
 def many_alike(replicate: Ints) -> bool:

@@ -73,6 +73,7 @@ def flow_labels(names: pd.Index) -> pd.MultiIndex:
 
 def _standardized_responses(process: Process, steps: int, kind: str) -> Floats:
     memory.require(24 * (steps + 1) * process.q**2, "These responses", "Ask for fewer steps.")
+    impact: Floats
     if kind == "plain":
         impact = np.eye(process.q)
     elif kind == "orthogonal":

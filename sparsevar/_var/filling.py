@@ -66,6 +66,13 @@ def fill(stack: Stack, process: Process) -> Stack:
     return replace(stack, fill=spread(posterior.mean), draws=draws)
 
 
+def largest_change(before: Stack, after: Stack) -> float:
+    """The root-mean-square difference between two fills, over the series where it is largest."""
+    rows = np.unique(after.gaps[0])
+    squares = ((after.standardized(rows) - before.standardized(rows)) ** 2).sum(axis=0)
+    return float(np.sqrt(squares.max() / len(after.values)))
+
+
 def one_step_errors(stack: Stack, process: Process, rows: Ints) -> Floats:
     """The standardized errors of some predictable rows."""
     needed = np.unique(rows[:, None] - np.arange(process.order + 1))

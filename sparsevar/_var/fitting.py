@@ -11,7 +11,7 @@ from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import threads
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.design import Lagged
-from sparsevar._var.filling import fill, separate_autoregressions
+from sparsevar._var.filling import fill, largest_change, separate_autoregressions
 from sparsevar._var.forecasting import recent
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
@@ -19,7 +19,7 @@ from sparsevar._var.stack import Stack
 
 MIN_ROWS = 3
 _DEFAULT_MAX_P = 8
-_MAX_FILLS = 10
+_MAX_FILLS, _RETUNING_TURN = 10, 2
 _SETTLED = 5e-3
 """A root-mean-square change, over a standardized series, at which filling stops."""
 
@@ -61,8 +61,9 @@ class Fit:
         worst = np.argsort(-self.filled, kind="stable")[: np.count_nonzero(self.filled)]
         listed = ", ".join(f"{self.end.names[j]} ({self.filled[j]})" for j in worst[:5])
         rest = f" and {len(worst) - 5} more series" if len(worst) > 5 else ""
-        share = self.filled.sum() / (self.lengths.sum() * len(self.filled))
-        return f"{self.filled.sum()} missing values ({share:.1%}), in {listed}{rest}"
+        total = int(self.filled.sum())
+        share = total / (self.lengths.sum() * len(self.filled))
+        return f"{total} missing value{'s' * (total > 1)} ({share:.1%}), in {listed}{rest}"
 
     def warnings(self) -> list[Warning]:
         """What the user should hear of."""
@@ -91,7 +92,7 @@ def fit_design(
         lagged = Lagged(stack, spec, p or int(lag_scores.argmin()) + 1)
         found = lagged.estimate(n_threads, None if known is None else known.tuning)
         if len(stack.gaps[0]):
-            lagged, found = _refill(lagged, found, n_threads)
+            lagged, found = _refill(lagged, found, n_threads, retune=known is None)
     process = lagged.process(found)
     filled = np.bincount(stack.gaps[1], minlength=process.q)
     end = recent(panel, process)
@@ -134,17 +135,21 @@ def _score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
     return np.asarray(np.array(deviances) + np.log(len(rows)) * np.array(orders))
 
 
-def _refill(lagged: Lagged, found: Estimate, n_threads: int) -> tuple[Lagged, Estimate]:
-    """Alternate filling and fitting at the penalties first chosen.
+def _refill(
+    lagged: Lagged, found: Estimate, n_threads: int, *, retune: bool
+) -> tuple[Lagged, Estimate]:
+    """Alternate filling and fitting until the fills settle.
 
-    Choosing them again would leak: the fills of a held-out fold come from a fit that saw it.
+    The first fills know nothing of the links between series, so penalties are chosen once more
+    when those have shown. Doing so at every turn would leak ever more, since a held-out fold's
+    fills come from a fit that saw it.
     """
     report = found.report
-    for _ in range(_MAX_FILLS):
+    for turn in range(_MAX_FILLS):
         before, stack = lagged.stack, fill(lagged.stack, lagged.process(found))
-        lagged = replace(lagged, stack=stack)
-        found = lagged.estimate(n_threads, report.tuning)
-        assert stack.fill is not None and before.fill is not None
-        if (stack.fill - before.fill).power(2).sum(axis=0).max() < _SETTLED**2 * len(stack.values):
+        lagged, again = replace(lagged, stack=stack), retune and turn == _RETUNING_TURN
+        found = lagged.estimate(n_threads, None if again else report.tuning)
+        report = found.report if again else replace(report, converged=found.report.converged)
+        if largest_change(before, stack) < _SETTLED and not again:
             break
-    return lagged, replace(found, report=replace(report, converged=found.report.converged))
+    return lagged, replace(found, report=report)

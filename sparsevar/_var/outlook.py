@@ -93,8 +93,8 @@ def _read_history(fit: Fit, history: Any) -> Panel:
     def complete(part: Replicate) -> Replicate:
         # A short history shows its calendar less surely than the training data did.
         index = part.index
-        stated = (
-            isinstance(index, pd.RangeIndex) or isinstance(index, pd.DatetimeIndex) and index.freq
+        stated = isinstance(index, pd.RangeIndex) or (
+            isinstance(index, pd.DatetimeIndex) and index.freq
         )
         alike = index.dtype.kind == trained.index.dtype.kind and type(index) is type(trained.index)
         doubtful = len(index) < 3 or not (trained.step.exact and part.step.exact)

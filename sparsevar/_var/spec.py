@@ -1,5 +1,6 @@
 """A model's arguments, checked against the data that it is to fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -53,7 +54,7 @@ def _members(argument: str, given: Any, names: pd.Index) -> Bools:
     """Which of the names are among those given."""
     if given is None:
         given = []
-    if not pd.api.types.is_list_like(given) or isinstance(given, dict) or np.ndim(given) > 2:
+    if not pd.api.types.is_list_like(given) or isinstance(given, dict | Iterator):
         raise TypeError(f"{argument} must be a list of names, not {given!r}.")
     if any(isinstance(name, bool | np.bool_ | list | np.ndarray) for name in given):
         raise TypeError(f"{argument} must list names; a mask must be a labelled DataFrame.")

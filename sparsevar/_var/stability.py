@@ -20,7 +20,7 @@ def spectral_radius(process: Process) -> float:
     graph = sum(abs(matrix) for matrix in process.lags)
     _, labels = connected_components(graph, connection="strong")
     radius = 0.0
-    for label in np.unique(labels[graph.sum(axis=1) > 0]):  # type: ignore[attr-defined]
+    for label in np.unique(labels[graph.sum(axis=1) > 0]):
         members = np.flatnonzero(labels == label)
         companion = np.eye(len(members) * process.p, k=-len(members))
         companion[: len(members)] = np.hstack(

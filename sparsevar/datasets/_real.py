@@ -40,7 +40,7 @@ def fetch_mammary(path: str | PathLike[str] | None = None) -> pd.DataFrame:
     ``path`` is the published ``mammary.RData``, or a table of it. Without one, that file is
     downloaded once and checked against its SHA-256.
 
-    The data are by Stein et al. (2004), as the R package SparseTSCGM (Abegaz and Wit, GPL-3) has them.
+    The data are by Stein et al. (2004), from the R package SparseTSCGM (Abegaz and Wit, GPL-3).
     """
     if path is not None and Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
         return read_series(path)
@@ -72,6 +72,6 @@ def _download() -> str:
         )
     except OSError as error:
         raise OSError(
-            f"Could not download the mammary data ({type(error).__name__}). Get {_MAMMARY_URL} on a "
-            "machine that is online, and call fetch_mammary(path) with the file."
+            f"Could not download the mammary data ({type(error).__name__}). Get {_MAMMARY_URL} "
+            "on a machine that is online, and call fetch_mammary(path) with the file."
         ) from error

@@ -1,6 +1,7 @@
 """Drawings of the two networks."""
 
 from math import ceil, sqrt
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -18,7 +19,10 @@ from sparsevar._typing import Floats, Ints
 from sparsevar._var import networks
 from sparsevar.plot._style import BLUE, GREY, LITERAL, VERMILION, axes, label, points, square_side
 
-_SIGNS = {True: (BLUE, "solid", "positive"), False: (VERMILION, "dashed", "negative")}
+_SIGNS: dict[bool, tuple[str, Any, str]] = {
+    True: (BLUE, "solid", "positive"),
+    False: (VERMILION, "dashed", "negative"),
+}
 _SLOTS_PER_NODE = 1.8
 
 
@@ -61,7 +65,8 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
         strength += np.bincount(ends[:, 1], weight, len(nodes))
     radius = np.sqrt(9 + min(room / 4, 16) ** 2 * strength / strength.max())
     ax.scatter(
-        *places.T,
+        places[:, 0],
+        places[:, 1],
         s=4 * radius**2,
         c="#DDDDDD",
         edgecolors=GREY,

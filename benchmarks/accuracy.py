@@ -1,0 +1,214 @@
+"""The accuracy of the defaults, and of the defaults with each ingredient left out."""
+
+import warnings
+from contextlib import ExitStack
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import FRED_TRAINING_ROWS, draw, fred, in_parallel, parser, show, with_error
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from sparsevar import SparseVAR, read_series
+from sparsevar.datasets import load_macro, make_genes, make_var
+
+
+def _lowest_wins(challenger, holder, n):
+    return challenger.mean() < holder.mean()
+
+
+# name: (arguments, replacements of the package's internals)
+ABLATIONS = {
+    "the default": ({}, {}),
+    "BIC for cross-validation": ({"selection": "bic"}, {}),
+    "no weights from the pilot": ({}, {"_regression.rounds.HALVING_SCORE": np.inf}),
+    "no Ω in the fit of B": ({"covariance": False}, {}),
+    "Ω at full strength": ({}, {"_regression.rounds.COUPLING": 1.0}),
+    "lowest score wins": (
+        {},
+        {f"_regression.{m}.beats": _lowest_wins for m in ("search", "procedure")},
+    ),
+    "own lags shrunk to zero": ({"own_lags": "penalized"}, {}),
+    "own lags not penalised less": ({}, {"_var.own_lags.OWN_PENALTY": 1.0}),
+    "no lag decay": ({}, {"_var.design.LAG_DECAY": 0.0}),
+}
+
+
+def simulation(design, size, seed, options):
+    options = {k: v for k, v in options.items() if design == "VAR" or k != "own_lags"}
+    scores = draw(design, size, seed, {"fit": (False, options)})
+    return scores["fit"][0], scores["all zero"][0]
+
+
+def noise_edges(rows, seed, options):
+    fit = SparseVAR(2, **options).fit(np.random.default_rng(seed).standard_normal((rows, 30)))
+    return [len(fit.edge_table(kind, self_loops=False)) for kind in ("directed", "contemporaneous")]
+
+
+def mammary(folder, options):
+    genes = read_series(folder / "mammary.csv")
+    return np.mean([SparseVAR(2, **options).backtest(genes.loc[r], 13).mafe for r in (1, 2, 3)])
+
+
+def levels(options, retune_every=1):
+    y = load_macro(levels=True)
+    y = (y - y[:-40].mean()) / y[:-40].std()
+    result = SparseVAR(2, **options).backtest(y, len(y) - 40, retune_every=retune_every)
+    return result.mafe / result.baselines["last value"].mafe
+
+
+def targets(folder, runs):
+    rows = []
+    for design, size in ((d, s) for d in ("VAR", "categorical") for s in (5, 20, 50)):
+        joint, alone = (
+            np.array(
+                in_parallel(
+                    simulation, [(design, size, seed, options) for seed in range(runs)], design
+                )
+            )
+            for options in ({}, {"covariance": False})
+        )
+        rows.append(
+            {
+                "design": f"{design}, {size}",
+                "default": with_error(joint[:, 0], 5),
+                "gain over covariance=False": with_error(alone[:, 0] - joint[:, 0], 5),
+                "all zero": f"{joint[:, 1].mean():.3f}",
+            }
+        )
+    show(f"MAEE, {runs} runs", rows)
+    for rows in (18, 100):
+        edges = np.mean(
+            in_parallel(noise_edges, [(rows, seed, {}) for seed in range(runs)], "noise"), axis=0
+        )
+        print(
+            f"\nnoise, T = {rows}: {edges[0]:.2f} directed and {edges[1]:.2f} contemporaneous edges"
+        )
+    print(f"macrodata in levels: {levels({}):.3f} times the last value's MAFE")
+    if folder:
+        print(f"mammary: MAFE {mammary(folder, {}):.4f}")
+        for rows in (360, 600, FRED_TRAINING_ROWS):
+            result = SparseVAR(4).backtest(fred(folder, rows), rows, retune_every=60, level=0.95)
+            print(f"FRED-MD from row {rows}: {result}")
+
+
+def ablation(name, folder, runs):
+    options, internals = ABLATIONS[name]
+    with ExitStack() as stack:
+        for target, value in internals.items():
+            stack.enter_context(patch(f"sparsevar.{target}", value))
+        row = {"variant": name}
+        for design, size in (("VAR", 5), ("VAR", 20), ("categorical", 20)):
+            errors = [simulation(design, size, seed, options)[0] for seed in range(runs)]
+            row[f"{design} {size}"] = f"{np.mean(errors):.4f}"
+        row["noise edges"] = (
+            f"{np.mean([noise_edges(18, seed, options)[0] for seed in range(runs)]):.1f}"
+        )
+        row["levels"] = f"{levels(options, retune_every=10):.2f}"
+        if folder:
+            row["mammary"] = f"{mammary(folder, options):.3f}"
+            result = SparseVAR(4, **options).backtest(
+                fred(folder), FRED_TRAINING_ROWS, retune_every=60
+            )
+            row["FRED-MD"] = f"{result.mafe:.4f} / {result.msfe:.4f}"
+    return row
+
+
+def ablations(folder, runs):
+    show(
+        f"Ablations, {runs} runs",
+        in_parallel(ablation, [(name, folder, runs) for name in ABLATIONS], "ablations"),
+    )
+
+
+def covered(seed):
+    y = make_var(20, 104, random_state=seed).y
+    _, lower, upper = SparseVAR(2).fit(y[:100]).forecast_interval(4)
+    return ((lower <= y[100:]) & (y[100:] <= upper)).mean(axis=1).to_numpy()
+
+
+def band_covers(seed):
+    data = make_var(5, 200, random_state=seed)
+    _, lower, upper = (
+        x.loc[1].to_numpy() for x in SparseVAR(2).fit(data.y).irf_interval(1, n_resamples=60)
+    )
+    inside, real = (lower <= data.coef[0]) & (data.coef[0] <= upper), data.coef[0] != 0
+    return inside[real].mean(), inside[~real].mean()
+
+
+def intervals(folder, runs):
+    shares = np.mean(in_parallel(covered, [(seed,) for seed in range(runs)], "intervals"), axis=0)
+    print(f"\n95% intervals at steps 1 to 4 cover {shares.round(3)}")
+    real, zero = np.mean(
+        in_parallel(band_covers, [(seed,) for seed in range(runs // 5 + 1)], "bands"), axis=0
+    )
+    print(f"95% bands at step 1 cover {real:.1%} of non-zero responses, {zero:.1%} of zeros")
+
+
+def missing(folder, runs):
+    if not folder:
+        return
+    whole = fred(folder)
+    train, fits = whole[:FRED_TRAINING_ROWS], []
+    for seed, share in ((0, 0.0), (0, 0.05), (1, 0.05), (2, 0.05)):
+        holes = train.mask(np.random.default_rng(seed).random(train.shape) < share)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The model filled")
+            residuals = SparseVAR(4).fit(holes).residuals(pd.concat([holes, whole[-60:]]))
+        fits.append(residuals[-60:].abs().to_numpy().mean())
+    print(f"\nFRED-MD, one fit: MAFE {fits[0]:.4f}; less 5% of its cells, {np.round(fits[1:], 4)}")
+
+
+def frequent_edges(simulate, seed):
+    data = simulate(random_state=seed)
+    table = SparseVAR(len(data.coef)).rank_edges(data.y).query("frequency > 0.8")
+    where = tuple(data.y.columns.get_indexer(table[end]) for end in ("target", "source"))
+    between = np.count_nonzero(data.coef[0]) - np.count_nonzero(data.coef[0].diagonal())
+    return np.count_nonzero(data.coef[0][where]), len(table), between
+
+
+def networks(folder, runs):
+    rows = []
+    for name, simulate in (
+        ("VAR, q = 20, T = 50", partial(make_var, 20, 50)),
+        ("VAR, q = 20, T = 100", partial(make_var, 20, 100)),
+        ("genes, q = 30, 6 × 20", make_genes),
+    ):
+        jobs = [(simulate, seed) for seed in range(runs // 5 + 1)]
+        real, found, true = np.sum(in_parallel(frequent_edges, jobs, "edges"), axis=0)
+        rows.append(
+            {
+                "design": name,
+                "draws": len(jobs),
+                "real": f"{real / found:.0%}",
+                "of the true edges": f"{real / true:.0%}",
+            }
+        )
+    show("Edges with a frequency above 0.8", rows)
+    for name in ("ecoli1", "yeast1") if folder else ():
+        y, edges = (
+            read_series(folder / f"dream3_{name}.csv"),
+            pd.read_csv(folder / f"dream3_{name}_edges.csv"),
+        )
+        table = SparseVAR(2).rank_edges(y)
+        real = (table["source"] + table["target"]).isin(edges["source"] + edges["target"])
+        auroc, precision = (
+            f(real, table["score"]) for f in (roc_auc_score, average_precision_score)
+        )
+        share = real[table["frequency"] > 0.8].mean()
+        print(f"DREAM3 {name}: AUROC {auroc:.4f}, AP {precision:.4f}; {share:.0%} real above 0.8")
+
+
+def main():
+    parts = {part.__name__: part for part in (targets, ablations, intervals, missing, networks)}
+    arguments = parser(__doc__)
+    arguments.add_argument("--runs", type=int, default=200, help="draws per simulation")
+    arguments.add_argument("--only", nargs="+", choices=parts, default=parts)
+    args = arguments.parse_args()
+    for name in args.only:
+        parts[name](args.data, args.runs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,201 @@
+"""Time and memory, as ratios to peers in the same run. U is adelie's time on the reference path."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+
+import kernel
+import numpy as np
+from common import parser, show
+from threadpoolctl import threadpool_limits
+
+from sparsevar import group_lasso_path, read_series
+from sparsevar._solvers.glasso import graphical_lasso
+
+HERE, LAGS = Path(__file__).parent, 4
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+R_GLASSO = """a <- commandArgs(TRUE); S <- as.matrix(read.table(a[1])); rho <- as.numeric(a[2])
+fit <- function() glasso::glasso(S, rho, penalize.diagonal = FALSE)$wi
+write.table((fit() + t(fit())) / 2, a[3], row.names = FALSE, col.names = FALSE)
+cat(median(replicate(5, system.time(fit())[3])))"""
+
+
+def seconds(function, repeat=5):
+    return np.median(timeit.repeat(function, number=1, repeat=repeat))
+
+
+def run(*command, **env):
+    done = subprocess.run(
+        list(map(str, command)), env=os.environ | env, stdout=subprocess.PIPE, text=True, check=True
+    )
+    return done.stdout
+
+
+def reference_path(z, adelie_python, scratch):
+    """Compare with the peers, and return U."""
+    n, q = len(z) - LAGS, z.shape[1]
+    X = np.stack([z[LAGS - lag : -lag] for lag in range(1, LAGS + 1)], axis=2).reshape(n, -1)
+    X, Y = X - X.mean(axis=0), z[LAGS:] - z[LAGS:].mean(axis=0)
+    largest = np.linalg.norm((Y.T @ X / n).reshape(q, q, LAGS), axis=2).max() / LAGS
+    alphas, groups = largest * np.geomspace(1, 1 / 50, 20), np.arange(q * LAGS) // LAGS
+    np.savez(scratch / "problem.npz", X=X, Y=Y, alphas=alphas, size=LAGS)
+
+    def objective(path):
+        norms = np.linalg.norm(path.reshape(len(alphas), -1, LAGS), axis=2).sum(axis=1)
+        return ((Y.T - path @ X.T) ** 2).sum(axis=(1, 2)) / (2 * n) + alphas * LAGS * norms
+
+    with threadpool_limits(1):
+        ours = objective(group_lasso_path(X, Y, groups, alphas))
+        time = seconds(lambda: group_lasso_path(X, Y, groups, alphas))
+    peers, rows, times = {"adelie": adelie_python}, [], {}
+    if importlib.util.find_spec("skglm"):
+        peers["skglm"] = sys.executable
+    for name, python in peers.items():
+        run(
+            python,
+            HERE / "peers.py",
+            name,
+            scratch / "problem.npz",
+            scratch / "peer.npz",
+            **ONE_THREAD,
+        )
+        with np.load(scratch / "peer.npz") as peer:
+            times[name], gap = (
+                float(peer["seconds"]),
+                np.abs(ours / objective(peer["coef"]) - 1).max(),
+            )
+        rows.append(
+            {
+                "peer": name,
+                "its seconds": f"{times[name]:.2f}",
+                "sparsevar is faster by": f"{times[name] / time:.1f}×",
+                "objectives differ by": f"{gap:.0e}",
+            }
+        )
+    show("The reference path, one thread", rows)
+    return times["adelie"]
+
+
+def glasso(z, scratch):
+    S, rows = np.corrcoef(z.T), []
+    np.savetxt(scratch / "S.txt", S)
+    (scratch / "glasso.R").write_text(R_GLASSO)
+    for alpha in (0.1, 0.02):
+
+        def objective(omega, alpha=alpha):
+            return (
+                (S * omega).sum()
+                - np.linalg.slogdet(omega)[1]
+                + alpha * (np.abs(omega).sum() - omega.trace())
+            )
+
+        def ours(alpha=alpha):
+            return graphical_lasso(S, alpha, tol=1e-5).matrix.toarray()
+
+        theirs = float(
+            run(
+                "Rscript",
+                scratch / "glasso.R",
+                scratch / "S.txt",
+                alpha,
+                scratch / "omega.txt",
+                **ONE_THREAD,
+            )
+        )
+        with threadpool_limits(1):
+            gap, time = (
+                objective(ours()) - objective(np.loadtxt(scratch / "omega.txt")),
+                seconds(ours),
+            )
+        rows.append(
+            {
+                "alpha": alpha,
+                "R's seconds": f"{theirs:.3f}",
+                "sparsevar is faster by": f"{theirs / time:.1f}×",
+                "our objective less R's": f"{gap:.0e}",
+            }
+        )
+    show("The graphical lasso", rows)
+
+
+def write_long(path, rows, q=300):
+    """Each series is driven by its neighbour's last shock."""
+    values, rng = np.lib.format.open_memmap(path, "w+", float, (rows, q)), np.random.default_rng(0)
+    for start in range(0, rows, 50_000):
+        shocks = rng.standard_normal((50_001, q))
+        values[start : start + 50_000] = shocks[1:] + 0.4 * np.roll(shocks[:-1], 1, axis=1)
+    values.flush()
+
+
+def fits(folder, unit, scratch, quick):
+    jobs = {
+        "FRED-MD, p = 4": ("fred_fit", folder),
+        "its 60-origin backtest, tuned once": ("fred_backtest", folder),
+        "800 genes, 2 × 11 times, p = 1": ("genes",),
+        "q = 100, T = 500": ("var", 100, 500),
+        "q = 1,000, T = 500": ("var", 1000, 500),
+        "q = 100, T = 5,000": ("var", 100, 5000),
+    }
+    if not quick:
+        write_long(scratch / "long.npy", 10**6)
+        jobs["q = 500, T = 50"] = ("var", 500, 50)
+        jobs["q = 5,000, T = 50"] = ("var", 5000, 50)
+        jobs["q = 300, T = 100,000, mapped"] = ("mapped", scratch / "long.npy", 10**5)
+        jobs["q = 300, T = 1,000,000, mapped"] = ("mapped", scratch / "long.npy", 10**6)
+    rows = []
+    for name, job in jobs.items():
+        found = json.loads(run(sys.executable, HERE / "jobs.py", *job))
+        rows.append(
+            {
+                "job": name,
+                "seconds": f"{found['seconds']:.2f}",
+                "U": f"{found['seconds'] / unit:.2f}",
+                "peak GB": f"{found['bytes'] / 1e9:.2f}",
+            }
+        )
+    show("Tuned fits, all cores", rows)
+
+
+def start_up(scratch):
+    fit = (
+        "import sparsevar, sparsevar.datasets as data\n"
+        "sparsevar.SparseVAR(2).fit(data.make_var(5, random_state=0).y)"
+    )
+    cache = {"NUMBA_CACHE_DIR": str(scratch / "numba")}
+    first = seconds(lambda: run(sys.executable, "-c", fit, **cache), repeat=1)
+    later = seconds(lambda: run(sys.executable, "-c", fit, **cache), repeat=7)
+    imports = seconds(lambda: run(sys.executable, "-c", "import pandas, sklearn, numba"), repeat=7)
+    print(f"\nImporting pandas, scikit-learn and numba takes {imports:.2f} s.")
+    print(f"Import and a small fit takes {later / imports:.2f} times that.")
+    print(f"Compiling takes {(first - later) / imports:.1f} times that.")
+
+
+def main():
+    arguments = parser(__doc__)
+    arguments.add_argument(
+        "--adelie-python", default=sys.executable, help="a Python that has adelie"
+    )
+    arguments.add_argument("--quick", action="store_true", help="skip the widest and longest jobs")
+    args = arguments.parse_args()
+    if args.data is None:
+        arguments.error("--data must name the folder with fred_md.csv")
+    data = read_series(args.data / "fred_md.csv")
+    z = ((data - data.mean()) / data.std()).to_numpy()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        unit = reference_path(z, args.adelie_python, scratch)
+        if shutil.which("Rscript"):
+            glasso(z, scratch)
+        fits(args.data, unit, scratch, args.quick)
+        start_up(scratch)
+    kernel.main()
+
+
+if __name__ == "__main__":
+    main()

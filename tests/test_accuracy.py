@@ -1,0 +1,64 @@
+"""The defaults' targets, on fewer draws than benchmarks/accuracy.py uses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from sparsevar import GroupLassoCov, SparseVAR, maee, read_series
+from sparsevar.datasets import load_macro, make_categorical, make_var
+
+
+def test_var_design():
+    draws = [make_var(20, random_state=seed) for seed in range(40)]
+    joint, alone = (
+        np.mean(
+            [maee(data.coef, SparseVAR(2, covariance=flag).fit(data.y).coef_) for data in draws]
+        )
+        for flag in (True, False)
+    )
+    assert joint < min(0.012, alone)
+
+
+@pytest.mark.parametrize(("size", "target"), [(5, 0.07), (20, 0.07), (50, 0.09)])
+def test_categorical_design(size, target):
+    draws = [make_categorical(size, random_state=seed) for seed in range(20)]
+    assert np.mean([maee(d.coef, GroupLassoCov().fit(d.X, d.Y).coef_) for d in draws]) < target
+
+
+@pytest.mark.parametrize("rows", [18, 100])
+def test_noise_gives_few_edges(rows):
+    fits = [
+        SparseVAR(2).fit(np.random.default_rng(s).standard_normal((rows, 30))) for s in range(15)
+    ]
+    for kind in ("directed", "contemporaneous"):
+        assert np.mean([len(fit.edge_table(kind, self_loops=False)) for fit in fits]) <= 3
+
+
+def test_trending_levels():
+    y = load_macro(levels=True)
+    result = SparseVAR(2).backtest(
+        (y - y[:-40].mean()) / y[:-40].std(), len(y) - 40, retune_every=10
+    )
+    assert result.mafe <= 1.05 * result.baselines["last value"].mafe
+
+
+def test_mammary(public_data):
+    genes = read_series(public_data / "mammary.csv")
+    assert np.mean([SparseVAR(2).backtest(genes.loc[r], 13).mafe for r in (1, 2, 3)]) < 0.545
+
+
+def test_fred_md(fred):
+    result = SparseVAR(4).backtest(fred, 660, retune_every=60)
+    assert result.mafe <= 0.478
+    assert result.msfe <= 0.525
+
+
+def test_dream3(public_data):
+    scores = []
+    for name in ("ecoli1", "yeast1"):
+        table = SparseVAR(2).rank_edges(read_series(public_data / f"dream3_{name}.csv"))
+        edges = pd.read_csv(public_data / f"dream3_{name}_edges.csv")
+        real = (table["source"] + table["target"]).isin(edges["source"] + edges["target"])
+        scores.append([f(real, table["score"]) for f in (roc_auc_score, average_precision_score)])
+    assert (np.mean(scores, axis=0) >= [0.68, 0.24]).all()

@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from statsmodels.api import OLS
+from statsmodels.tsa.ar_model import AutoReg
+
+from sparsevar import SparseVAR, compare, maee, mafe, true_negative_rate, true_positive_rate
+
+
+@pytest.mark.parametrize(("window", "horizon"), [(None, 1), (60, 3)])
+def test_a_backtest_equals_separate_fits(y, window, horizon):
+    model = SparseVAR(2)
+    result = model.backtest(y, 144, horizon, window, level=0.8)
+    assert not hasattr(model, "coef_")
+    assert result.actuals.equals(y[143 + horizon :])
+    for row, cut in enumerate(range(144, 151 - horizon)):
+        point, lower, _ = model.fit(y[:cut][-(window or cut) :]).forecast_interval(horizon, 0.8)
+        assert_array_equal(result.forecasts.iloc[row], point.iloc[-1])
+        assert_allclose(result.lower.iloc[row], lower.iloc[-1])
+    errors = result.actuals - result.forecasts
+    assert result.mafe == pytest.approx(mafe(result.actuals, result.forecasts))
+    assert result.msfe == pytest.approx((errors**2).to_numpy().mean())
+    assert_allclose(result.mafe_by_series, errors.abs().mean())
+    assert result.coverage == (errors.abs() <= result.upper - result.forecasts).to_numpy().mean()
+
+
+@pytest.mark.parametrize("model", [SparseVAR("auto", max_p=2), SparseVAR.published()])
+@pytest.mark.parametrize("retune_every", [1, 4])
+def test_later_data_leave_a_forecast_alone(y, model, retune_every):
+    changed = y.copy()
+    changed[146:] = changed[146:] * 50 + 1000
+    one, other = (model.backtest(data, 143, retune_every=retune_every) for data in (y, changed))
+    assert_array_equal(one.forecasts[:4], other.forecasts[:4])
+    assert not np.allclose(one.forecasts[4:], other.forecasts[4:])
+
+
+def test_between_tunings_the_coefficients_are_refitted(y):
+    options = {"adaptive": False, "own_lags": "penalized", "tol": 1e-9}
+    first = SparseVAR(**options).fit(y[:140])
+    fixed = SparseVAR(alpha=first.alpha_, alpha_precision=first.alpha_precision_, **options)
+    found = first.backtest(y, 140, retune_every=100).forecasts
+    assert_allclose(found[-1:], fixed.fit(y[:-1]).forecast(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "start", ["2012-01-01", "2012", pd.Timestamp("2011-12-15"), pd.Period("2012Q1")]
+)
+def test_start_as_the_first_time_to_forecast(y, start):
+    for horizon in (1, 3):
+        assert SparseVAR(alpha=0).backtest(y, start, horizon).forecasts.index.equals(y.index[144:])
+
+
+def test_several_horizons(y):
+    result = SparseVAR(alpha=0).backtest(y, 130, horizon=[1, 4])
+    for h in (1, 4):
+        alone = SparseVAR(alpha=0).backtest(y, 130, horizon=h)
+        assert_array_equal(result.forecasts.loc[h], alone.forecasts)
+        assert result.mafe_by_horizon[h] == pytest.approx(alone.mafe)
+        assert_allclose(result.table().loc[h], alone.table())
+
+
+def test_replicates_are_cut_together(y):
+    parts, model = [y[:42], y[30:70]], SparseVAR(alpha=0)
+    result = model.backtest(parts, 39)
+    assert list(result.forecasts.groupby(level=0).size()) == [3, 1]
+    assert_allclose(
+        result.forecasts.loc[1], model.fit([part[:39] for part in parts]).forecast().loc[1]
+    )
+    assert result.mafe_by_replicate[1] == pytest.approx(result.errors.loc[1].abs().mean(axis=None))
+    by_time = model.backtest(parts, y.index[40]).forecasts
+    assert_allclose(by_time.loc[1][:1], model.fit([y[:40], y[30:40]]).forecast().loc[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": 150}, "nothing to forecast"),
+        ({"start": 3}, "Too few rows"),
+        ({"start": -5}, "start"),
+        ({"start": 0.8}, "neither a number of rows nor a time"),
+        ({"start": "soon"}, "neither a number of rows nor a time"),
+        ({"start": "1990"}, "no earlier rows"),
+        ({"start": 140, "horizon": 0}, "horizon"),
+        ({"start": 140, "horizon": [1, 20]}, "20 steps"),
+        ({"start": 140, "retune_every": 0}, "retune_every"),
+        ({"start": 140, "level": 95}, "level"),
+    ],
+)
+def test_bad_plans(y, options, message):
+    with pytest.raises(ValueError, match=message):
+        SparseVAR(2).backtest(y, **options)
+
+
+def test_baselines(y):
+    found = SparseVAR(2, alpha=0).backtest(y, 148, horizon=2).baselines
+    assert_allclose(found["training mean"].forecasts.iloc[0], y[:148].mean())
+    assert_allclose(found["last value"].forecasts.iloc[0], y.iloc[147])
+    expected = [AutoReg(y[name][:148], 2).fit().forecast(2).iloc[-1] for name in y]
+    assert_allclose(found["AR(2)"].forecasts.iloc[0], expected)
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_diebold_mariano(y, horizon):
+    model = SparseVAR(alpha=0)
+    table = compare({"ols": model}, y, 100, horizon, baseline="training mean", loss="squared")
+    assert list(table.index) == ["ols", "training mean", "last value", "AR(1)"]
+    ours = model.backtest(y, 100, horizon)
+    theirs = ours.baselines["training mean"]
+    d = (ours.errors**2 - theirs.errors**2).mean(axis=1).to_numpy()
+    n, h = len(d), horizon
+    if h == 1:  # The corrected test is then Student's.
+        expected = stats.ttest_1samp(d, 0).statistic
+    else:
+        options = {"maxlags": h - 1, "kernel": "uniform"}
+        plain = OLS(d, np.ones(n)).fit(cov_type="HAC", cov_kwds=options).tvalues[0]
+        expected = plain * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
+    assert table.loc["ols", "dm_statistic"] == pytest.approx(expected)
+    assert table.loc["ols", "p_value"] == pytest.approx(2 * stats.t.sf(abs(expected), n - 1))
+    assert table.loc["ols", "msfe_ratio"] == pytest.approx(ours.msfe / theirs.msfe)
+
+
+def test_compare_takes_anything_with_fit_and_forecast(y):
+    class Naive:
+        def fit(self, frame):
+            self.last = frame.iloc[-1:, ::-1]
+
+        def forecast(self, steps):
+            return pd.concat([self.last] * steps)
+
+    table = compare({"mine": Naive()}, y, 140, horizon=2)
+    assert_allclose(table.loc["mine"], table.loc["last value"])
+    with pytest.raises(TypeError, match="fit and forecast"):
+        compare({"mine": object()}, y, 140)
+    with pytest.raises(ValueError, match="baseline must be"):
+        compare({}, y, 140, baseline="oracle")
+
+
+def test_metrics(y):
+    assert mafe(y, y.iloc[::-1, ::-1] + 2) == pytest.approx(2)
+    for bad in (y[1:], y.shift(freq="MS"), y * np.nan, y.to_numpy()[0]):
+        with pytest.raises(ValueError, match="forecast"):
+            mafe(y, bad)
+    true, found = [1, 1, 0, 0, 0], [0.5, 0, 0, 0, 1]
+    assert (maee(true, found), true_positive_rate(true, found)) == (0.5, 0.5)
+    assert true_negative_rate(true, found) == pytest.approx(2 / 3)

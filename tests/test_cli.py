@@ -1,0 +1,125 @@
+import io
+import sys
+from html.parser import HTMLParser
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from sparsevar import SparseVAR
+from sparsevar._cli.main import main
+
+HOSTILE = ["<script>alert(1)</script>", "$x_1^$", "=1+1", "@x"]
+
+
+@pytest.fixture
+def run(y, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    y.to_csv("data.csv")
+    y.set_axis(HOSTILE, axis=1).to_csv("hostile.csv")
+
+    def call(line, status=0):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        captured = capsys.readouterr()
+        assert code == status, captured.err
+        return captured
+
+    return call
+
+
+def table(captured):
+    return pd.read_csv(io.StringIO(captured.out))
+
+
+def test_forecast_is_csv_when_piped_and_a_table_at_a_terminal(run, model, monkeypatch):
+    found = table(run("forecast data.csv -p 2 --steps 3")).set_index("date")
+    assert_allclose(found, model.forecast(3))
+    assert found.index[0] == "2012-07-01"
+    bounds = table(run("forecast data.csv -p 2 --steps 3 --level 0.9"))
+    assert_allclose(bounds.query("series == 'b'")["upper"], model.forecast_interval(3, 0.9)[2]["b"])
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert "," not in run("forecast data.csv").out
+
+
+def test_a_saved_model_serves_the_other_commands(run):
+    assert "SparseVAR(2)" in run("fit data.csv -p 2 --save model.svar").out
+    for command in ("forecast", "network", "network --kind contemporaneous"):
+        assert run(f"{command} --model model.svar").out == run(f"{command} data.csv -p 2").out
+    assert run("forecast data.csv --model model.svar").out == run("forecast --model model.svar").out
+
+
+def test_backtest_and_networks(run, model, y):
+    found = table(run("backtest data.csv -p 2 --start 2012-01"))
+    assert_allclose(found["mafe"], model.backtest(y, 144).table()["mafe"])
+    assert len(table(run("network data.csv --rank 4"))) == 12
+    run("network data.csv -o out.graphml")
+    run("network data.csv --kind contemporaneous -o out.gexf")
+    assert nx.read_graphml("out.graphml").has_edge("a", "b")
+    assert nx.read_gexf("out.gexf").has_edge("c", "d")
+
+
+def test_last_rows_hold_the_future_of_exogenous_series(run, y):
+    y.iloc[-2:, 1:] = np.nan
+    y.to_csv("x.csv")
+    expected = SparseVAR().fit(y.iloc[:-2, 1:], y["a"]).forecast(2, exog=y["a"])
+    assert_allclose(table(run("forecast x.csv --exog a --steps 2")).iloc[:, 1:], expected)
+
+
+def test_warnings_go_to_stderr(run, y):
+    y.mask(y > 103).to_csv("gaps.csv")
+    captured = run("forecast gaps.csv")
+    assert captured.err.startswith("sparsevar: warning: The model filled")
+    assert len(table(captured)) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("forecast absent.csv", 1, "absent.csv: No such file"),
+        ("forecast .", 1, "directory"),
+        ("forecast", 1, "--model"),
+        ("forecast data.csv -p 0", 1, "p must be at least 1"),
+        ("forecast data.csv -p 500", 1, "Too few rows"),
+        ("forecast data.csv --steps many", 2, "--steps"),
+        ("forecast data.csv --time when", 1, "'when' is not a column"),
+        ("forecast data.csv --exog z", 1, "'z'"),
+        ("forecast data.csv -o data.csv", 1, "is an input"),
+        ("forecast data.csv -o nowhere/out.csv", 1, "folder does not exist"),
+        ("forecast data.csv -o out.xlsx", 1, "does not write .xlsx"),
+        ("forecast --model data.csv", 1, "not a sparsevar model"),
+        ("forecast --model data.csv -p 3", 1, "own settings"),
+        ("forecast days.csv", 1, "--dayfirst or --monthfirst"),
+        ("guess data.csv", 2, "invalid choice"),
+    ],
+)
+def test_a_mistake_is_one_line(run, tmp_path, line, status, message):
+    (tmp_path / "days.csv").write_text("date,x\n02/03/2020,1\n03/03/2020,2\n")
+    captured = run(line, status)
+    assert message in captured.err
+    assert (captured.out, captured.err.count("\n")) == ("", 1)
+
+
+def test_names_stay_text_in_a_spreadsheet(run):
+    assert list(table(run("forecast hostile.csv")).columns[3:]) == ["'=1+1", "'@x"]
+    for line in ("network hostile.csv", "forecast hostile.csv --level 0.9"):
+        assert "'=1+1" in table(run(line)).to_numpy()
+
+
+def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
+    run("report hostile.csv --start 146")
+    tags, texts, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed((tmp_path / "report.html").read_text("utf-8"))
+    assert {*HOSTILE, "last value", "partial_correlation", "lag_1"} <= set(texts)
+    assert "script" not in dict(tags)
+    links = [
+        attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes
+    ]
+    assert all(link.startswith(("data:image/png", "#")) for link in links)
+    assert sum(tag == "img" for tag, _ in tags) == 8

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.api import VAR
+
+from sparsevar import SparseVAR
+from sparsevar.datasets import make_var
+from tests import truth
+
+
+def cube(frame):
+    return frame.to_numpy().reshape(-1, frame.shape[1], frame.shape[1])
+
+
+def test_responses_and_decompositions_equal_statsmodels(y):
+    ours, theirs = SparseVAR(2, **truth.OLS).fit(y), VAR(y).fit(2)
+    theirs._results.sigma_u = ours.covariance_
+    assert_allclose(cube(ours.irf(6)), theirs.irf(6).irfs, atol=1e-9)
+    assert_allclose(cube(ours.irf(6, "orthogonal")), theirs.irf(6).orth_irfs, atol=1e-9)
+    assert_allclose(cube(ours.fevd(6)), theirs.fevd(6).decomp.swapaxes(0, 1), atol=1e-9)
+    assert ours.irf(6).loc[(1, "b"), "a"] == pytest.approx(ours.coef_[0, 1, 0])
+
+
+def test_a_generalized_response_is_the_orthogonal_one_of_a_series_put_first(y):
+    generalized = SparseVAR(**truth.OLS).fit(y).irf(4, "generalized")["c"]
+    first = SparseVAR(**truth.OLS).fit(y[list("cabd")]).irf(4, "orthogonal")["c"]
+    assert_allclose(generalized, first[generalized.index], atol=1e-9)
+
+
+def test_connectedness_follows_diebold_and_yilmaz(model):
+    sigma, psi = model.covariance_, model.to_statsmodels().ma_rep(7)
+    theta = ((psi @ sigma) ** 2).sum(axis=0) / sigma.diagonal()
+    theta = 100 * theta / theta.sum(axis=1, keepdims=True)
+    table, spill = model.connectedness(8), theta - np.diag(theta.diagonal())
+    assert_allclose(table.iloc[:4, :4], theta)
+    assert_allclose(table.loc["to"], [*spill.sum(axis=0), spill.sum() / 4])
+    assert_allclose(table["from"][:4], spill.sum(axis=1))
+    assert_allclose(table.loc["net"][:4], spill.sum(axis=0) - spill.sum(axis=1))
+
+
+def test_rolling_connectedness_equals_separate_fits(y):
+    found = SparseVAR().rolling_connectedness(y, 100, stride=20)
+    assert found.index.equals(y.index[[109, 129, 149]])
+    table = SparseVAR().fit(y[30:130]).connectedness()
+    assert found["total"].iloc[1] == pytest.approx(table.loc["to", "from"])
+    assert_allclose(found["net"].iloc[1], table.loc["net"][:4])
+
+
+def test_bands_are_as_wide_as_the_asymptotic_ones(y):
+    point, lower, upper = SparseVAR(**truth.OLS).fit(y).irf_interval(2, n_resamples=300)
+    assert ((lower <= point) & (point <= upper)).all(axis=None)
+    assert_allclose(cube(upper - lower)[1], 2 * 1.96 * VAR(y).fit(1).irf(2).stderr()[1], rtol=0.25)
+
+
+def test_to_statsmodels_forecasts_alike(model, y):
+    process = model.to_statsmodels()
+    assert_allclose(process.forecast(y.to_numpy(), 5), model.forecast(5))
+    assert process.is_stable()
+    assert model.is_stable()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_explosive_fit_warns_far_ahead_and_never_overflows():
+    growing = 1.08 ** np.arange(60)[:, None] + np.random.default_rng(0).normal(0, 0.1, (60, 2))
+    fit = SparseVAR().fit(growing)
+    assert not fit.is_stable()
+    fit.forecast(2)
+    with pytest.warns(UserWarning, match="explosive.*8%"):
+        fit.forecast(50)
+    with pytest.warns(UserWarning, match="explosive"), pytest.raises(ValueError, match="overflows"):
+        fit.forecast(20_000)
+
+
+def test_simulations_have_the_models_moments(model):
+    path = model.simulate(2000, random_state=0)
+    assert path.index[0] == model.forecast().index[0]
+    assert path.equals(model.simulate(2000, random_state=0))
+    assert_allclose(path.var(), model.to_statsmodels().acf(1)[0].diagonal(), rtol=0.12)
+    assert_allclose(model.residuals(path).cov().iloc[2:, 2:], model.covariance_[2:, 2:], rtol=0.12)
+
+
+def test_intervals_are_calibrated():
+    inside = []
+    for seed in range(40):
+        y = make_var(20, 104, random_state=seed).y
+        _, lower, upper = SparseVAR(2).fit(y[:100]).forecast_interval(4)
+        inside.append((lower <= y[100:]) & (y[100:] <= upper))
+    assert 0.93 <= np.mean(inside) <= 0.975

@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from statsmodels.tsa.api import VAR
+
+from sparsevar import SparseVAR, compare
+from tests import truth
+
+
+@pytest.fixture
+def x():
+    index = pd.date_range("2000-01-01", periods=160, freq="MS", name="date")
+    noise = np.random.default_rng(1).standard_normal((160, 2))
+    return pd.DataFrame(noise * [5, 1] + 20, index, ["oil", "idle"])
+
+
+@pytest.fixture
+def driven(y, x):
+    return y.assign(a=y["a"] + 0.4 * x["oil"] - 0.2 * x["oil"].shift(fill_value=20))
+
+
+@pytest.mark.parametrize("free", [None, ["idle"]])
+def test_no_penalty_is_statsmodels_varx(driven, x, free):
+    ours = SparseVAR(1, exog_lags=1, unpenalized_exog=free, **truth.OLS).fit(driven, x)
+    both = pd.concat([x, x.shift(fill_value=0)], axis=1).to_numpy()
+    theirs = VAR(driven.to_numpy(), both[:150]).fit(1)
+    assert_allclose(np.hstack(list(ours.exog_coef_)), theirs.coefs_exog[:, 1:], atol=1e-9)
+    expected = theirs.forecast(driven.to_numpy(), 4, both[150:154])
+    assert_allclose(ours.forecast(4, exog=x[150:][["idle", "oil"]]), expected)
+    assert_allclose(ours.forecast(4, exog=x[150:154].to_numpy()), expected)
+    assert_allclose(ours.forecast(4, history=driven, exog=x), expected)
+    assert_allclose(ours.to_statsmodels().forecast(driven.to_numpy(), 4, both[150:154]), expected)
+    assert_allclose(ours.residuals(driven, x), theirs.resid, atol=1e-8)
+
+
+def test_exogenous_series_are_selected_as_groups(driven, x):
+    fit = SparseVAR(1, exog_lags=2).fit(driven, x)
+    assert_allclose(fit.exog_coef_[:, 0, 0], [0.4, -0.2, 0], atol=0.05)
+    assert ((fit.exog_coef_ != 0).all(axis=0) == (fit.exog_coef_ != 0).any(axis=0)).all()
+    assert np.count_nonzero(fit.exog_coef_[0, :, 1]) <= 1
+    point, _, upper = fit.forecast_interval(exog=x)
+    assert (upper - point)["a"].item() == pytest.approx(1.96, rel=0.2)
+
+
+def test_unpenalized_columns_are_not_shrunk(y):
+    terms = pd.get_dummies(y.index.quarter).set_axis(y.index).assign(trend=np.arange(150))
+    fit = SparseVAR(alpha=1e6, own_lags="penalized", unpenalized_exog=list(terms)).fit(y, terms)
+    Z = terms[1:].to_numpy(dtype=float)
+    assert_allclose(y[1:] - fit.residuals(y, terms), Z @ np.linalg.lstsq(Z, y[1:], rcond=None)[0])
+
+
+def test_backtests_and_replicates(driven, x):
+    model = SparseVAR(exog_lags=1)
+    found = model.backtest(driven, 147, horizon=2, exog=x).forecasts
+    assert_allclose(found[:1], model.fit(driven[:147], x).forecast(2, exog=x)[1:])
+    assert compare({"x": model}, driven, 140, retune_every=10, exog=x)["mafe"].idxmin() == "x"
+    parts = [driven[:80], driven[80:]]
+    shared, apart = (model.fit(parts, given).forecast(2, exog=x) for given in (x, [x[:80], x[80:]]))
+    assert_frame_equal(shared, apart)
+
+
+def test_arrays_follow_rows_that_are_put_in_order(driven, x):
+    backwards = SparseVAR().fit(driven[::-1], x[:150].to_numpy()[::-1])
+    assert_allclose(backwards.exog_coef_, SparseVAR().fit(driven, x).exog_coef_)
+
+
+def test_future_trading_days_come_from_exog(driven, x):
+    days = pd.bdate_range("2020-01-01", periods=163).delete([20, 70, 152])
+    fit = SparseVAR().fit(driven.set_axis(days[:150]), x.set_axis(days))
+    assert fit.forecast(3, exog=x.set_axis(days)).index.equals(days[150:153])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda x: None, "'oil', 'idle' at the future times '2012-07-01', '2012-08-01'"),
+        (lambda x: x[:151], "rows for the times '2012-08-01'"),
+        (lambda x: x[150:152].reset_index(drop=True), "rows for the times '2012-07-01'"),
+        (lambda x: x[150:155].to_numpy(), "5 rows, and 2 are needed"),
+        (lambda x: x[["oil"]], "lacks the series 'idle'"),
+        (lambda x: x.assign(oil=np.nan), "'oil' at 2012-07-01"),
+    ],
+)
+def test_errors_say_which_future_values_are_needed(driven, x, spoil, message):
+    with pytest.raises(ValueError, match=message):
+        SparseVAR(alpha=0).fit(driven, x).forecast(2, exog=spoil(x))
+
+
+def test_exog_for_a_model_without_it(model, x):
+    with pytest.raises(ValueError, match="fitted without"):
+        model.forecast(exog=x)

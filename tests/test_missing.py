@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from sparsevar import SparseVAR
+from tests import truth
+
+pytestmark = pytest.mark.filterwarnings("ignore:The model filled")
+
+
+def kalman(model, values):
+    """statsmodels' smoother for the model's VAR(2), from a nearly diffuse start."""
+    q = values.shape[1]
+    ssm = MLEModel(values, k_states=2 * q, k_posdef=q).ssm
+    ssm["design"], ssm["selection"] = np.eye(q, 2 * q), np.eye(2 * q, q)
+    ssm["transition"] = np.vstack([np.hstack(list(model.coef_)), np.eye(q, 2 * q)])
+    ssm["state_intercept"], ssm["state_cov"] = (
+        np.r_[model.intercept_, np.zeros(q)],
+        model.covariance_,
+    )
+    ssm.initialize_known(np.tile(values[0], 2), 1e4 * np.eye(2 * q))
+    return ssm.smooth()
+
+
+def test_a_ragged_end_is_conditioned_as_a_kalman_filter_would(y):
+    model = SparseVAR(2, **truth.OLS).fit(y)
+    ragged = y.copy()
+    ragged.iloc[-1, [1, 2]] = ragged.iloc[-2, 2] = ragged.iloc[-3, 0] = np.nan
+    expected = kalman(model, np.vstack([ragged, np.full((3, 4), np.nan)]))
+    point, _, upper = model.forecast_interval(3, history=ragged)
+    assert_allclose(point, expected.smoothed_state[:4, -3:].T, rtol=1e-6)
+
+    complete, _, complete_upper = model.forecast_interval(3, history=y)
+    plain = kalman(model, np.vstack([y, np.full((3, 4), np.nan)]))
+    widening = (expected.forecasts_error_cov / plain.forecasts_error_cov)[..., -3:].diagonal()
+    assert widening.max() > 1.2
+    assert_allclose(((upper - point) / (complete_upper - complete)) ** 2, widening, rtol=0.05)
+
+
+def test_residuals_use_smoothed_values_and_are_missing_where_y_is(model, y):
+    y.iloc[[20, 21, 60], [2, 2, 0]] = np.nan
+    filled = y.where(y.notna(), kalman(model, y.to_numpy()).smoothed_state[:4].T)
+    expected = model.residuals(filled).where(y.notna()[2:])
+    assert_allclose(model.residuals(y), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("pattern", ["scattered", "late start"])
+def test_gaps_bias_neither_coefficients_nor_variances(pattern):
+    y = truth.planted(1500)
+    holes = y.mask(np.random.default_rng(0).random(y.shape) < 0.25)
+    if pattern == "late start":
+        holes = y.copy()
+        holes.iloc[:900, 2] = np.nan
+    whole, fit = SparseVAR().fit(y), SparseVAR().fit(holes)
+    scale = y.std().to_numpy()
+    assert np.abs((fit.coef_ - whole.coef_) * scale / scale[:, None]).max() < 0.06
+    assert_allclose(fit.covariance_.diagonal(), whole.covariance_.diagonal(), rtol=0.12)
+
+
+def test_what_was_filled_is_said(y):
+    y.iloc[[3, 9], 1] = np.nan
+    with pytest.warns(UserWarning, match=r"filled 2 missing values.*b \(2\)"):
+        fit = SparseVAR().fit(y.astype("Float64"))
+    assert "b (2)" in fit.summary()
+    assert y["b"].isna().sum() == 2
+
+
+def test_a_backtest_scores_what_is_observed_and_never_fills_from_the_future(y):
+    y.iloc[[139, 141, 145], 2] = np.nan
+    result = SparseVAR().backtest(y, 140)
+    assert result.errors.isna().sum().sum() == 2
+    assert result.mafe == pytest.approx(np.nanmean(np.abs(y[140:] - result.forecasts)))
+    assert_allclose(result.forecasts[:1], SparseVAR().fit(y[:140]).forecast())
+    assert np.isfinite(result.table()).all(axis=None)

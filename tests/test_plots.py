@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+from numpy.testing import assert_allclose
+
+from sparsevar import SparseVAR, plot
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["forecast", "impulse_response", "coefficients", "partial_correlations", "directed_network"],
+)
+def test_names_stay_text_on_the_axes_given(y, name):
+    fit, ax = SparseVAR().fit(y.rename(columns={"a": "$x_1^$"})), pyplot.subplots()[1]
+    assert getattr(plot, name)(fit, ax=ax) is ax
+    ax.figure.canvas.draw()
+    assert any("$x_1^$" in text.get_text() for text in ax.findobj(Text))
+
+
+def test_pictures_show_the_models_numbers(model, y):
+    assert_allclose(
+        plot.forecast(model, y, "b", steps=3).lines[1].get_ydata(), model.forecast(3)["b"]
+    )
+    line = plot.impulse_response(model, "a", "b", steps=4, level=0.9, n_resamples=5).lines[1]
+    assert_allclose(line.get_ydata(), model.irf(4)["a"].xs("b", level=1))
+    assert_allclose(plot.tuning_curve(model).lines[0].get_ydata(), model.tuning_curve_["score"])
+    result = model.backtest(y, 146, horizon=[1, 2])
+    assert_allclose(plot.backtest(result).lines[0].get_ydata()[-1], result.mafe)
+    cells = plot.coefficients(model, 1).images[0].get_array().filled(0)
+    assert (np.sign(cells) == np.sign(model.coef_[0])).all()
+    edges = model.contemporaneous_network().number_of_edges()
+    assert len(plot.contemporaneous_network(model).patches) == edges
+
+
+def test_replicates_and_empty_networks(y):
+    data = pd.concat({"one": y[:70], "two": y[70:]})
+    fit = SparseVAR(alpha=1e6).fit(data)
+    ax = plot.forecast(fit, data, "d", replicate="two", steps=2)
+    assert ax.lines[0].get_ydata()[-1] == y["d"].iloc[-1]
+    assert plot.directed_network(fit).texts[0].get_text() == "No edges were selected"
+    with pytest.raises(ValueError, match="'z' is not among"):
+        plot.forecast(fit, series="z")

@@ -1,0 +1,110 @@
+import contextlib
+import json
+import os
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from sparsevar import SparseVAR, load
+from tests.truth import ROOT
+
+FIXTURE = ROOT / "tests" / "fixtures" / "version_1.svar"
+
+
+@pytest.mark.filterwarnings("ignore:The model filled")
+@pytest.mark.parametrize(
+    "columns",
+    [
+        pd.Index(["é", "=1+1", "1", "<b>"], name="series"),
+        pd.Index([1, "b", ("c", 2.5), pd.Timestamp("2020", tz="Asia/Tokyo")]),
+        pd.MultiIndex.from_product([["us", "eu"], [1, 2]], names=["area", None]),
+        pd.RangeIndex(4),
+    ],
+)
+def test_everything_survives(y, tmp_path, columns):
+    y = y.set_axis(columns, axis=1).tz_localize("America/New_York")
+    y.iloc[-1, 0] = np.nan
+    x = pd.DataFrame({"trend": np.arange(160.0)}, pd.date_range(y.index[0], periods=160, freq="MS"))
+    mask = pd.DataFrame(True, columns, columns)
+    model = SparseVAR("auto", max_p=2, allowed=mask, unpenalized_exog=["trend"], random_state=3)
+    model.fit(pd.concat({"first": y[:70], "second": y[70:]}), x).save(tmp_path / "model")
+    back = load(tmp_path / "model")
+
+    assert_frame_equal(back.allowed, mask)
+    assert back.get_params() | {"allowed": 0} == model.get_params() | {"allowed": 0}
+    for name in (name for name in vars(model) if name.endswith("_")):
+        assert_array_equal(getattr(back, name), getattr(model, name), err_msg=name)
+    for use in (
+        lambda m: pd.concat(m.forecast_interval(3, exog=x)),
+        lambda m: m.simulate(3, exog=x),
+        lambda m: m.irf_interval(2, n_resamples=3)[1],
+        lambda m: m.edge_table(),
+    ):
+        assert_frame_equal(use(back), use(model), check_exact=True)
+    assert back.summary() == model.summary()
+
+
+def test_a_version_1_file_opens_whole():
+    model, expected = load(FIXTURE), json.loads(FIXTURE.with_suffix(".json").read_text())
+    assert expected["params"].items() <= model.get_params().items()
+    for name in ("coef_", "exog_coef_", "intercept_", "precision_", "alpha_", "tuning_curve_"):
+        assert_allclose(getattr(model, name), expected[name], rtol=1e-10, err_msg=name)
+    point, lower, _ = model.forecast_interval(2, exog=np.array([[1.0], [2.0]]))
+    assert_allclose([point, lower], expected["interval"], rtol=1e-9)
+    assert [[key, time.isoformat()] for key, time in point.index] == expected["index"]
+    assert str(point.index.levels[1].tz) == "Europe/Brussels"
+    assert list(point.columns) == list("abcd")
+
+
+def test_a_failed_save_leaves_the_old_file(model, tmp_path, monkeypatch):
+    path = tmp_path / "model"
+    path.write_bytes(b"old")
+
+    def full(_):
+        raise OSError("No space left")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        model.save(path)
+    assert path.read_bytes() == b"old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def rewritten(path, change=None, **members):
+    with zipfile.ZipFile(FIXTURE) as old, zipfile.ZipFile(path, "w") as new:
+        document = json.loads(old.read("model.json")) | (change or {})
+        contents = {name: old.read(name) for name in old.namelist()}
+        contents |= {"model.json": json.dumps(document)}
+        contents |= {f"{name}.npy": contents[f"{other}.npy"] for name, other in members.items()}
+        for name, content in contents.items():
+            new.writestr(name, content)
+    return path
+
+
+def test_newer_foreign_and_inconsistent_files(tmp_path):
+    path = tmp_path / "model"
+    with pytest.raises(ValueError, match=r"version 2, from a newer.*Upgrade"):
+        load(rewritten(path, {"version": 2}))
+    for change in ({"format": "other"}, {"p": 9}, {"names": ["a"]}, {"params": {"evil": 1}}):
+        with pytest.raises(ValueError, match="damaged"):
+            load(rewritten(path, change))
+    with pytest.raises(ValueError, match="intercept"):
+        load(rewritten(path, intercept="exog/center"))
+    with pytest.raises(FileNotFoundError):
+        load(tmp_path / "absent")
+
+
+@given(st.floats(0, 1), st.integers(0, 255), st.booleans())
+def test_damage_is_reported_or_harmless(tmp_path_factory, where, byte, truncate):
+    content, path = bytearray(FIXTURE.read_bytes()), tmp_path_factory.getbasetemp() / "damaged"
+    at = int(where * (len(content) - 1))
+    content[at] = byte
+    path.write_bytes(content[:at] if truncate else content)
+    with contextlib.suppress(ValueError):
+        assert_array_equal(load(path).coef_, load(FIXTURE).coef_)
