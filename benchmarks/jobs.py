@@ -45,7 +45,7 @@ def watch(peak):
     while True:
         info = process.memory_info()
         peak[0] = max(peak[0], info.rss - getattr(info, "shared", 0))
-        time.sleep(0.02)
+        time.sleep(0.05)
 
 
 if __name__ == "__main__":

@@ -101,7 +101,10 @@ class _Forecaster:
     def __call__(
         self, train: Panel, future_exog: list[Floats], choices: Choices | None, n_threads: int
     ) -> Outcome:
-        fitted = fit(train, self.spec, n_threads, choices)
+        # Only intervals and gaps need Ω, and a replicate shorter than the lags has gaps too.
+        coef_only = self.level is None and len(train.replicates) == 1 and not train.has_gaps()
+        spec = replace(self.spec, settings=replace(self.spec.settings, coef_only=coef_only))
+        fitted = fit(train, spec, n_threads, choices)
         process, widths = fitted.process, None
         ends = zip(fitted.end.replicates, future_exog, strict=True)
         origins = [forecasting.origin(process, part, exog) for part, exog in ends]

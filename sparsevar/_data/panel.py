@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._data.calendar import Step
+from sparsevar._scaling import chunks
 from sparsevar._typing import Floats
 
 
@@ -43,6 +44,12 @@ class Panel:
     timed: bool = True
     """False if the input was arrays, whose rows have positions and no labels."""
     exog_names: pd.Index = field(default_factory=lambda: pd.Index([]))
+
+    def has_gaps(self) -> bool:
+        """Whether any value is missing."""
+        return any(
+            np.isnan(chunk).any() for part in self.replicates for chunk in chunks(part.values)
+        )
 
     def where(self, replicate: Replicate) -> str:
         """The end of a message about one replicate."""

@@ -14,6 +14,7 @@ from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.samples import Design, Samples
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime import threads
+from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats
 
 _SMALL = 10_000
@@ -53,7 +54,9 @@ def estimate(
         whole = samples.whole
         floor = variance_floor(whole, priors[report.tuning.prior or 0].anchor(whole))
         precision = settings.precision
-        if precision is None:
+        if settings.coef_only:
+            precision = diagonal(1 / np.maximum(whole.y_variance, floor))
+        elif precision is None:
             step = PrecisionStep(whole, coef, floor, scale_free=settings.adaptive)
             precision, report = _final_precision(step, settings, report)
         variance, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)

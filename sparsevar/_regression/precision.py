@@ -44,8 +44,9 @@ class PrecisionStep:
         self._S = S = moments.residual_covariance(coef)
         exact = S.diagonal() <= _EXACT_FIT_FLOOR * moments.y_variance
         S[exact], S[:, exact] = 0.0, 0.0  # Rounding errors are no shocks.
-        np.fill_diagonal(S, np.maximum(S.diagonal(), floor))
-        self._scale = np.sqrt(S.diagonal()) if scale_free else np.ones(len(S))
+        self.variance = np.maximum(S.diagonal(), floor)
+        np.fill_diagonal(S, self.variance)
+        self._scale = np.sqrt(self.variance) if scale_free else np.ones(len(S))
         S /= self._scale
         S /= self._scale[:, None]
 

@@ -71,13 +71,12 @@ def prepare(
 
     previous = anchor if previous is None else previous
     floor = variance_floor(moments, anchor)
-    variance = np.maximum(moments.residual_variance(previous), floor)
-    if settings.precision is not None:
-        precision = settings.precision
-    elif alpha_precision is None:
-        precision = diagonal(1 / variance)
+    if alpha_precision is None:
+        variance = np.maximum(moments.residual_variance(previous), floor)
+        precision = diagonal(1 / variance) if settings.precision is None else settings.precision
     else:
         step = PrecisionStep(moments, previous, floor, scale_free=True)
+        variance = step.variance
         full = step.solve(alpha_precision, tol).matrix
         precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())
 

@@ -31,6 +31,8 @@ class Settings:
     max_iter: int
     precision: csr_array | None = None
     """A fixed Ω, on the scale of the design."""
+    coef_only: bool = False
+    """Whether nothing will read the final Ω, so that a diagonal one may stand in for it."""
 
     @classmethod
     def check(cls, params: dict[str, Any]) -> Self:
