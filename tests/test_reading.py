@@ -90,6 +90,7 @@ def test_saved_forms_give_the_same_frame(read, form):
     ("content", "message"),
     [
         (TEXT.encode("cp1252"), "read as cp1252"),
+        (CLEAN.set_axis(pd.Index([43861, 43890, 43921, 43951], name="date")).to_csv(), "Excel"),
         (TEXT + "\nSource: a survey\n", "Source: a survey"),
         (CLEAN.to_csv(date_format="%m/%d/%y"), "2020 to 2020"),
     ],

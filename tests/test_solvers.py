@@ -139,3 +139,10 @@ def test_precision_is_positive_definite_for_singular_covariances(n, q, seed, alp
     truth.assert_positive_definite(omega)
     if alpha >= 0.1:
         assert truth.precision_violation(S, omega, alpha) < 1e-5
+
+
+@pytest.mark.parametrize("alpha", [1e-300, 1e-9, 1e-7])
+def test_a_vanishing_penalty_on_a_singular_covariance(alpha):
+    truth.assert_positive_definite(
+        graphical_lasso(np.ones((4, 4)), alpha, tol=1e-5).matrix.toarray()
+    )

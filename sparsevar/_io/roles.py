@@ -125,6 +125,9 @@ def take_time(
     if (values != values.round()).any() or np.abs(values).max() > 2**53:
         return pd.Index(values, name=name)
     whole = pd.Index(values.astype(np.int64), name=name)
+    if _key(name) == "date" and 10_000 < whole.min() <= whole.max() < 80_000:
+        warnings.warn(f"Column {name!r} was read as Excel's day numbers.", stacklevel=3)
+        return pd.to_datetime(whole, unit="D", origin="1899-12-30")
     return _compact_dates(whole)
 
 
@@ -132,6 +135,8 @@ def labels(column: pd.Series) -> pd.Index:
     """Labels as they were written; whole numbers become integers if that loses nothing."""
     _require_complete(column)
     texts = pd.Index([heading(cell) for cell in column], name=column.name)
+    if texts.str.fullmatch(r"[1-9][0-9]*\.0").all():
+        texts = texts.str.removesuffix(".0")
     return texts.astype(np.int64) if texts.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all() else texts
 
 

@@ -43,6 +43,11 @@ class JointPath:
             path = self._grouping.path(self._moments, *given)
             self._coef = path.solve(alpha, tol, _PASSES_PER_ROUND)
             self.converged, self.n_iter = path.n_iter == 1, self.n_iter + 1
+            if self._precision is not None and not self._precision.converged:
+                self.converged = (
+                    False  # Ω is all but singular, and further rounds only add to that.
+                )
+                break
         return self._coef
 
     def _update_precision(self, tol: float) -> csr_array:

@@ -14,7 +14,7 @@ from sparsevar._regression.groups import ColumnGroups, Grouping, Prior, group_no
 from sparsevar._regression.precision import PrecisionStep, variance_floor
 from sparsevar._regression.result import Report
 from sparsevar._regression.rounds import Round
-from sparsevar._regression.search import GRID_RATIO, SEARCH_MAX_ITER, search
+from sparsevar._regression.search import GRID_RATIO, PATIENCE, SEARCH_MAX_ITER, search
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.glasso import Precision, diagonal
@@ -93,13 +93,14 @@ def _separate_lassos(moments: Moments, prior: Prior, tol: float) -> csr_array:
     weights *= np.where(largest > 0, largest, 1.0)
     path = entries.path(moments, diagonal(np.ones(q)), weights, zero, zero)
     floor = 1e-10 * moments.y_variance + np.finfo(float).tiny
-    best, lowest = np.zeros((q, d)), np.full(q, np.inf)
+    best, lowest, idle = np.zeros((q, d)), np.full(q, np.inf), 0
     for step in range(_LASSO_STEPS):
         coef = path.solve(GRID_RATIO**step * (1 + 1e-9), tol, SEARCH_MAX_ITER)
         counts = np.diff(coef.indptr)
         bic = n * np.log(np.maximum(moments.residual_variance(coef), floor)) + counts * np.log(n)
         better = (bic < lowest) & (counts <= n / 2)
         best[better], lowest[better] = coef.toarray()[better], bic[better]
-        if (counts > n / 2).all():
+        idle = 0 if better.any() else idle + 1
+        if idle > PATIENCE:
             break
     return csr_array(best)

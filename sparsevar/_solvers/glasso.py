@@ -93,7 +93,7 @@ def _solve(
     S: Floats, root_penalty: Floats, tol: float, warm: Floats | None
 ) -> tuple[Floats, float, bool]:
     """Ω, its log-determinant and whether it converged, for a correlation matrix."""
-    if not root_penalty.any():
+    if root_penalty.max() ** 2 < _MIN_EIGENVALUE:
         return *_floored_inverse(S), True
     q = len(S)
     W, beta = _feasible_start(S, root_penalty, warm)
@@ -108,10 +108,8 @@ def _solve(
         if not change < 2:  # W has lost definiteness.
             break
         if change <= tol:
-            omega = _primal(W, beta)
-            factor, failed = lapack.dpotrf(omega)
-            if not failed:
-                return omega, 2 * np.log(factor.diagonal()).sum(), True
+            if (found := _primal(W, beta)) is not None:
+                return *found, True
             tol /= 10
     return *_floored_inverse(W if change < 2 else _feasible_start(S, root_penalty, None)[0]), False
 
@@ -133,12 +131,16 @@ def _feasible_start(S: Floats, root_penalty: Floats, warm: Floats | None) -> tup
     return W, beta
 
 
-def _primal(W: Floats, beta: Floats) -> Floats:
-    omega_diagonal = 1 / (1 - np.einsum("ij,ij->i", W, beta))
-    omega = beta * (-0.5 * omega_diagonal[:, None])
+def _primal(W: Floats, beta: Floats) -> tuple[Floats, float] | None:
+    """Ω and its log-determinant, unless the columns still disagree too much for it to be valid."""
+    conditional_variance = 1 - np.einsum("ij,ij->i", W, beta)
+    if not conditional_variance.min() > _MIN_EIGENVALUE:
+        return None
+    omega = beta / (-2 * conditional_variance[:, None])
     omega = omega + omega.T
-    np.fill_diagonal(omega, omega_diagonal)
-    return np.asarray(omega)
+    np.fill_diagonal(omega, 1 / conditional_variance)
+    factor, failed = lapack.dpotrf(omega)
+    return None if failed else (omega, 2 * np.log(factor.diagonal()).sum())
 
 
 def _floored_inverse(S: Floats) -> tuple[Floats, float]:

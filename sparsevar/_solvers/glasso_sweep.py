@@ -6,8 +6,8 @@ from sparsevar._solvers.jit import kernel
 from sparsevar._solvers.vector import subtract_rows
 from sparsevar._typing import Floats
 
-_MAX_ROUNDS = 20
-_MAX_SWEEPS = 1000
+_MAX_ROUNDS = 8
+_MAX_SWEEPS = 300
 
 
 @kernel
