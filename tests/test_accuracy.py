@@ -26,6 +26,12 @@ def test_categorical_design(size, target):
     assert np.mean([maee(d.coef, GroupLassoCov().fit(d.X, d.Y).coef_) for d in draws]) < target
 
 
+def test_most_of_a_chain_of_shocks_is_found_from_as_many_rows_as_series():
+    edges = np.triu(SparseVAR(2).fit(make_var(50, 50, random_state=0).y).precision_, 1) != 0
+    assert edges.diagonal(1).mean() > 0.5
+    assert edges.diagonal(1).sum() > 0.6 * edges.sum()
+
+
 @pytest.mark.parametrize("rows", [18, 100])
 def test_noise_gives_few_edges(rows):
     fits = [

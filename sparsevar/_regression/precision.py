@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, triu
 
 from sparsevar._regression.search import PATIENCE, SEARCH_TOL, Curve, grid
 from sparsevar._solvers.glasso import Precision, graphical_lasso
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
 
-EBIC_GAMMA = 0.25
+EBIC_GAMMA = 0.5
 _EXACT_FIT_FLOOR = 1e-10
 _SATURATED_FLOOR = 1e-2
 
@@ -73,7 +73,10 @@ class PrecisionStep:
         for alpha in alphas:
             found = graphical_lasso(S, alpha, tol=SEARCH_TOL, start=start)
             start = found.matrix
-            scores.append(n * (found.trace_with(S) - found.log_det) + price * found.n_edges)
+            misfit = found.trace_with(S) - found.log_det
+            if extended:
+                misfit -= self._lost_to_shrinkage(found, alpha)
+            scores.append(n * misfit + price * found.n_edges)
             edges.append(found.n_edges)
             best = int(np.argmin(scores))
             # A surplus of edges as large as q is not undone by a smaller penalty.
@@ -82,6 +85,15 @@ class PrecisionStep:
         tried = np.array(alphas[: len(scores)]) / 2
         curve = {"alpha_precision": tried, "score": np.array(scores), "n_edges": np.array(edges)}
         return float(tried[best]), curve
+
+    def _lost_to_shrinkage(self, found: Precision, alpha: float) -> float:
+        """What refitting the same edges without a penalty would gain, to second order.
+
+        EBIC is meant for that refit. On the shrunk estimate it prefers no edges even to clear ones.
+        """
+        k, other = triu(found.matrix, 1).nonzero()
+        variance = self._S.diagonal()
+        return float(np.minimum(alpha**2 / (variance[k] * variance[other]), 1.0).sum())
 
 
 def rescale(matrix: csr_array, scale: Floats) -> csr_array:
