@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sparsevar import SparseVAR
-from sparsevar._var.resampling import half
+from sparsevar._var.resampling import split
 from sparsevar.datasets import make_genes
 
 
@@ -99,7 +99,7 @@ def test_frequent_edges_are_real():
 
 def test_resamples_keep_replicates_or_stretches_whole():
     rng, replicate = np.random.default_rng(0), np.repeat(np.arange(10), 8)
-    assert sorted(np.bincount(replicate[half(replicate, rng)], minlength=10)) == [0] * 5 + [8] * 5
-    rows = half(np.zeros(1000, int), rng)
+    assert sorted(np.bincount(replicate[split(replicate, rng)], minlength=10)) == [0] * 5 + [8] * 5
+    rows = np.flatnonzero(split(np.zeros(1000, int), rng))
     assert 480 < len(rows) < 520
     assert (np.diff(rows) == 1).mean() >= 0.9

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ def rank_edges(params: Params, panel: Panel, n_resamples: int, kind: str) -> pd.
     fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
     warn(fitted.warnings())
     task = resampling.EdgeResample(lagged, fitted.report.tuning, kind)
-    return resampling.ranking(fitted, _run(params, task, seeds, "resampling"), kind)
+    halves = list(product(seeds, (True, False)))[: len(seeds)]
+    return resampling.ranking(fitted, _run(params, task, halves, "resampling"), kind)
 
 
 def response_bands(

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Tuning
-from sparsevar._typing import Floats, Ints
+from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var import dynamics, forecasting
 from sparsevar._var.design import Lagged, many_alike
 from sparsevar._var.fitting import Fit, fit
@@ -18,21 +18,25 @@ from sparsevar._var.spec import Spec
 
 @dataclass(frozen=True)
 class EdgeResample:
-    """A task: the edge weights of a fit to a random half of the rows."""
+    """A task: the edge weights of a fit to one side of a random split of the rows.
+
+    Using both sides of each split gives every row the same say (Shah and Samworth, 2013).
+    """
 
     lagged: Lagged
     tuning: Tuning
     kind: str
 
-    def __call__(self, seed: int, n_threads: int) -> coo_array:
+    def __call__(self, item: tuple[int, bool], n_threads: int) -> coo_array:
+        seed, side = item
         rows, replicate = self.lagged.stack.predictable(self.lagged.order)
-        chosen = rows[half(replicate, np.random.default_rng(seed))]
+        chosen = rows[split(replicate, np.random.default_rng(seed)) == side]
         found = self.lagged.estimate(n_threads, self.tuning, chosen)
         return strengths(self.lagged.process(found), self.kind)
 
 
-def half(replicate: Ints, rng: np.random.Generator) -> Ints:
-    """Positions of about half the rows: whole replicates, or else blocks of consecutive times.
+def split(replicate: Ints, rng: np.random.Generator) -> Bools:
+    """True for about half the rows: whole replicates, or else blocks of consecutive times.
 
     A row carries its own lags, so no lag reaches across a cut.
     """
@@ -42,7 +46,7 @@ def half(replicate: Ints, rng: np.random.Generator) -> Ints:
         units = replicate * n + (np.arange(n) + rng.integers(length)) // length
     distinct = np.unique(units)
     chosen = rng.choice(distinct, (len(distinct) + 1) // 2, replace=False)
-    return np.flatnonzero(np.isin(units, chosen))
+    return np.isin(units, chosen)
 
 
 def ranking(fitted: Fit, resamples: list[coo_array], kind: str) -> pd.DataFrame:
