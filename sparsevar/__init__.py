@@ -8,6 +8,9 @@
 Only the names below, :mod:`sparsevar.datasets` and :mod:`sparsevar.plot` are public.
 """
 
+import importlib as _importlib
+from types import ModuleType as _Module
+
 from sparsevar._api.compare import compare
 from sparsevar._api.model import SparseVAR, load
 from sparsevar._evaluation.metrics import maee, mafe, true_negative_rate, true_positive_rate
@@ -31,3 +34,10 @@ __all__ = [
     "true_negative_rate",
     "true_positive_rate",
 ]
+
+
+def __getattr__(name: str) -> _Module:
+    # Importing these at first use keeps matplotlib out of programs that draw nothing.
+    if name in ("datasets", "plot"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sparsevar import SparseVAR
 from sparsevar._regression import samples
-from sparsevar._runtime import memory, threads
+from sparsevar._runtime import memory, progress, threads
 from sparsevar._runtime.tasks import run_tasks
 from sparsevar.datasets import make_var
 from tests import truth
@@ -43,6 +43,15 @@ def test_cores_are_used_unless_something_else_claims_them():
     assert len(run_tasks(lambda *_: together.wait(), items, n_jobs=None, progress=None)) == len(
         items
     )
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_progress_shows_at_a_terminal(y, monkeypatch, capsys, wanted):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    SparseVAR(progress=wanted).fit(y).rank_edges(y, 4)
+    shown = capsys.readouterr().err
+    assert ["fitting" in shown, "resampling" in shown] == [wanted, wanted]
 
 
 def test_the_wide_and_gram_forms_agree(monkeypatch):

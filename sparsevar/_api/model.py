@@ -19,6 +19,7 @@ from sparsevar._io import archive
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime import threads
+from sparsevar._runtime.progress import bar
 from sparsevar._var import dynamics, export, fitting, networks, outlook, stability
 from sparsevar._var.spec import Spec
 
@@ -133,7 +134,8 @@ class SparseVAR(BaseEstimator):
         panel = read_with_exog(y, exog)
         spec = Spec.check(self.get_params(), panel)
         fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags), "y")
-        self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)))
+        with bar("fitting" if self.progress else None):
+            self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)))
         refits.warn(self._fit.warnings())
         return self
 

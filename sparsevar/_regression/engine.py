@@ -85,7 +85,7 @@ def _new_errors(
     n, varies = samples.whole.n, samples.whole.y_variance > 0
     variance = np.maximum(samples.whole.residual_variance(coef), floor)
     if inflation is not None:
-        variance = np.maximum(variance * inflation, floor)
+        variance = variance * inflation
         return variance * varies, n * np.log(variance[varies]).sum()
     # No rows were held out, so use Akaike's final prediction error.
     used = np.minimum(np.diff(coef.indptr) + len(samples.projection), n - 1)

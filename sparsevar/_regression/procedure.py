@@ -1,11 +1,12 @@
 """The library's own procedure: a pilot round, then a second with weights and Ω from the pilot.
 
-Every fold repeats every step on its own rows, so nothing that a fold is scored on shapes its fit.
+Each fold estimates its own means, anchor, pilot, weights and Ω. It shares with the whole sample
+only the scales of the columns and the values of the penalties.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,6 +28,7 @@ from sparsevar._regression.search import (
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
+from sparsevar._typing import Floats
 
 
 def needs_pilot(settings: Settings, n_priors: int, tuning: Tuning) -> bool:
@@ -47,46 +49,27 @@ class Procedure:
 
     def fit(self, tuning: Tuning) -> tuple[csr_array, Report]:
         """B for the whole sample."""
-        whole, settings = self.samples.whole, self.settings
+        settings = self.settings
         pilots: Sequence[csr_array | None] = [None] * len(self.samples.training)
         precision_curve: Curve = {}
         if needs_pilot(settings, len(self.priors), tuning):
             pilots, tuning = self._pilot(tuning)
             if settings.estimates_precision and tuning.alpha_precision is None:
-                floor = variance_floor(whole, self.priors[tuning.prior or 0].anchor(whole))
-                step = PrecisionStep(whole, pilots[0], floor, scale_free=settings.adaptive)
-                chosen, precision_curve = step.choose(extended=settings.selection != "bic")
-                tuning = replace(tuning, alpha_precision=chosen)
+                alpha_precision, precision_curve = self._choose_precision(pilots[0], tuning)
+                tuning = replace(tuning, alpha_precision=alpha_precision)
 
-        def second_round(moments: Moments, previous: csr_array | None) -> Round:
-            return prepare(
-                moments,
-                self.grouping,
-                self.priors[tuning.prior or 0],
-                settings,
-                previous,
-                tuning.alpha_precision if settings.estimates_precision else None,
-                settings.tol if moments is whole else SEARCH_TOL,
-            )
-
-        rounds = list(self.run(second_round, self.samples.training, pilots))
-        if tuning.alpha is not None and not self.samples.held_out:
-            path = rounds[0].path(pilots[0] if settings.adaptive else None)
-            coef = path.solve(tuning.alpha, settings.tol, settings.max_iter)
-            return coef, Report(
-                tuning, path.converged, path.n_iter, precision_curve=precision_curve
-            )
-
-        choice = self._search(rounds, tuning.alpha, sparsest=True)
+        rounds = list(self.run(partial(self._second_round, tuning), self.samples.training, pilots))
+        if tuning.alpha is None or self.samples.held_out:
+            choice = self._search(rounds, tuning.alpha, sparsest=True)
+        else:
+            start = pilots[0] if settings.adaptive else rounds[0].anchor
+            choice = Choice(tuning.alpha, [start], np.empty(0), curve={}, exhausted=False)
         path = rounds[0].path(choice.coefs[0])
         coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
+
         tuning = replace(tuning, alpha=choice.alpha)
         if self.samples.held_out:
-            fitted = np.maximum(
-                whole.residual_variance(coef), variance_floor(whole, rounds[0].anchor)
-            )
-            ratio = self._cross_validation.error_variance(choice.coefs) / fitted
-            tuning = replace(tuning, inflation=ratio)
+            tuning = replace(tuning, inflation=self._inflation(coef, choice, tuning))
         outcome = path.converged, path.n_iter, choice.exhausted
         return coef, Report(tuning, *outcome, choice.curve, precision_curve)
 
@@ -114,6 +97,26 @@ class Procedure:
 
     def _first_round(self, prior: Prior) -> Callable[[Moments], Round]:
         return lambda moments: prepare(moments, self.grouping, prior, self.settings)
+
+    def _choose_precision(self, pilot: csr_array, tuning: Tuning) -> tuple[float, Curve]:
+        whole, settings = self.samples.whole, self.settings
+        step = PrecisionStep(whole, pilot, self._floor(tuning), scale_free=settings.adaptive)
+        return step.choose(extended=settings.selection != "bic")
+
+    def _second_round(self, tuning: Tuning, moments: Moments, pilot: csr_array | None) -> Round:
+        settings, prior = self.settings, self.priors[tuning.prior or 0]
+        alpha_precision = tuning.alpha_precision if settings.estimates_precision else None
+        tol = settings.tol if moments is self.samples.whole else SEARCH_TOL
+        return prepare(moments, self.grouping, prior, settings, pilot, alpha_precision, tol)
+
+    def _inflation(self, coef: csr_array, choice: Choice, tuning: Tuning) -> Floats:
+        """How much the held-out errors' variance exceeds the residuals'."""
+        fitted = np.maximum(self.samples.whole.residual_variance(coef), self._floor(tuning))
+        return np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
+
+    def _floor(self, tuning: Tuning) -> Floats:
+        whole = self.samples.whole
+        return variance_floor(whole, self.priors[tuning.prior or 0].anchor(whole))
 
     def _search(
         self, rounds: list[Round], alpha: float | None = None, *, sparsest: bool = False

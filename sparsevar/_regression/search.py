@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sparsevar._regression.groups import Path
+from sparsevar._runtime import progress
 from sparsevar._runtime.threads import Map
 from sparsevar._typing import Floats
 
@@ -75,6 +76,7 @@ def search(
     fits, terms, scores, ended = [], [], [], len(alphas) == 1
     for value in alphas:
         coefs = list(run(lambda path, a=value: path.solve(a, SEARCH_TOL, SEARCH_MAX_ITER), paths))
+        progress.tick()
         fits.append(coefs)
         terms.append(criterion(coefs, run))
         scores.append(terms[-1].mean())

@@ -1,18 +1,16 @@
 """Many fits at once, through joblib: on threads, on processes or on a Dask cluster."""
 
-import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import joblib
 
 from sparsevar._runtime import threads
+from sparsevar._runtime.progress import bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_QUIET_SECONDS = 2
 
 
 def run_tasks(
@@ -21,7 +19,6 @@ def run_tasks(
     *,
     n_jobs: int | None,
     progress: str | None,
-    prefer: str = "threads",
 ) -> list[Result]:
     """``[task(item, n_threads) for item in items]``, with a progress bar if it is named.
 
@@ -29,16 +26,20 @@ def run_tasks(
     items do, and each gets one.
     """
     n_threads = threads.count(n_jobs)
-    with threads.serial_blas:
-        backend, configured = joblib.parallel.get_active_backend()
-        client = getattr(backend, "client", None)
-        if len(items) <= 1:
-            return [task(item, n_threads) for item in items]
-        workers = n_threads if n_jobs is not None else -1 if client else configured or n_threads
-        shared = task if client is None else _share(client, task)
-        parallel = joblib.Parallel(workers, prefer=prefer, return_as="generator")
-        results = parallel(joblib.delayed(_call)(shared, (item,)) for item in items)
-        return list(_with_bar(results, len(items), progress))
+    if len(items) <= 1:
+        return [task(item, n_threads) for item in items]
+    backend, configured = joblib.parallel.get_active_backend()
+    client = getattr(backend, "client", None)
+    workers = n_threads
+    if n_jobs is None:
+        workers = -1 if client else configured or n_threads
+    shared, results = task if client is None else _share(client, task), []
+    with threads.serial_blas, bar(progress, len(items)) as advance:
+        parallel = joblib.Parallel(workers, prefer="threads", return_as="generator")
+        for result in parallel(joblib.delayed(_call)(shared, (item,)) for item in items):
+            results.append(result)
+            advance()
+    return results
 
 
 def _call(task: Callable[[Item, int], Result], boxed: tuple[Item]) -> Result:
@@ -62,12 +63,3 @@ class _Constant:
 
     def __call__(self) -> object:
         return self._value
-
-
-def _with_bar(results: Iterable[Result], total: int, name: str | None) -> Iterable[Result]:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if name is None or not watched:
-        return results
-    from tqdm import tqdm
-
-    return tqdm(results, name, total, leave=False, delay=_QUIET_SECONDS)

@@ -81,14 +81,14 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
     for (a, b), size, sign in zip(ends, weight, positive, strict=True):
         color, style, _ = _SIGNS[bool(sign)]
         across, up = places[b] - places[a]
-        under_label = directed and up > 0.6 * abs(across)  # The label would hide the arrowhead.
+        under_label = directed and up > 0.9 * abs(across)  # The label would hide the arrowhead.
         arrow = FancyArrowPatch(
             tuple(places[a]),
             tuple(places[b]),
             arrowstyle="-|>" if directed else "-",
             connectionstyle="arc3,rad=0.15",  # A straight edge would run through a row of nodes.
             shrinkA=radius[a] + 1,
-            shrinkB=radius[b] + 1 + under_label * 1.5 * font,
+            shrinkB=radius[b] + 1 + under_label * 1.3 * font,
             mutation_scale=8 + 5 * size,
             linewidth=0.6 + 2.4 * size,
             linestyle=style,
