@@ -41,6 +41,13 @@ def test_noise_gives_few_edges(rows):
         assert np.mean([len(fit.edge_table(kind, self_loops=False)) for fit in fits]) <= 3
 
 
+def test_bic_passes_early_bumps_but_stops_short_of_a_perfect_fit():
+    data = make_categorical(50, random_state=0)
+    assert maee(data.coef, GroupLassoCov(selection="bic").fit(data.X, data.Y).coef_) < 0.15
+    noise = np.random.default_rng(0).standard_normal((12, 30))
+    assert np.count_nonzero(SparseVAR(2, selection="bic").fit(noise).coef_) < 10
+
+
 def test_trending_levels():
     y = load_macro(levels=True)
     result = SparseVAR(2).backtest(

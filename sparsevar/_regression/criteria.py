@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from sparsevar._regression.precision import EBIC_GAMMA, variance_floor
+from sparsevar._regression.precision import EBIC_GAMMA, can_interpolate, variance_floor
 from sparsevar._regression.samples import Samples
+from sparsevar._regression.search import BIC_PATIENCE, PATIENCE
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
@@ -18,6 +19,8 @@ class CrossValidation:
     Each response's error is divided by its error under the best anchor alone, so that neither its
     units nor its own persistence decide how much it counts.
     """
+
+    patience = PATIENCE
 
     def __init__(self, samples: Samples, anchors: Sequence[Sequence[csr_array]]) -> None:
         self.n = samples.whole.n
@@ -45,12 +48,17 @@ class CrossValidation:
 class Information:
     """BIC or EBIC over n·q, from the equations' own likelihoods with their variances estimated."""
 
+    patience = BIC_PATIENCE
+
     def __init__(self, moments: Moments, anchor: csr_array, *, extended: bool) -> None:
         self.n, self._moments, self._anchor = moments.n, moments, anchor
         self._floor = variance_floor(moments, anchor)
         self._price = np.log(self.n) + extended * 2 * EBIC_GAMMA * np.log(moments.shape[1])
 
     def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
-        variance = np.maximum(self._moments.residual_variance(coefs[0]), self._floor)
-        count = (coefs[0] - self._anchor).nnz + (self._anchor.nnz > 0)
+        moments, count = self._moments, (coefs[0] - self._anchor).nnz + (self._anchor.nnz > 0)
+        # Near a perfect fit the likelihood outgrows any price, so such fits get no credit for it.
+        overfull = can_interpolate(moments) and 2 * count > self.n * moments.shape[0]
+        variance = moments.residual_variance(self._anchor if overfull else coefs[0])
+        variance = np.maximum(variance, self._floor)
         return np.array([np.log(variance).mean() + self._price * count / self.n / len(variance)])

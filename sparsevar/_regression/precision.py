@@ -15,6 +15,11 @@ _EXACT_FIT_FLOOR = 1e-10
 _SATURATED_FLOOR = 1e-2
 
 
+def can_interpolate(moments: Moments) -> bool:
+    """Whether there are predictors enough to fit any response perfectly."""
+    return bool(np.count_nonzero(moments.x_variance) >= moments.n - 1)
+
+
 def variance_floor(moments: Moments, anchor: csr_array) -> Floats:
     """(q,) the least residual variance that Ω may assume.
 
@@ -25,7 +30,7 @@ def variance_floor(moments: Moments, anchor: csr_array) -> Floats:
     total = moments.y_variance
     typical = np.median(total[total > 0]) if total.any() else 1.0
     floor = _EXACT_FIT_FLOOR * np.where(total > 0, total, typical)
-    if np.count_nonzero(moments.x_variance) >= moments.n - 1:
+    if can_interpolate(moments):
         return np.maximum(floor, _SATURATED_FLOOR * moments.residual_variance(anchor))
     return floor
 

@@ -14,7 +14,7 @@ from sparsevar._regression.groups import ColumnGroups, Grouping, Prior, group_no
 from sparsevar._regression.precision import PrecisionStep, variance_floor
 from sparsevar._regression.result import Report
 from sparsevar._regression.rounds import Round
-from sparsevar._regression.search import GRID_RATIO, PATIENCE, SEARCH_MAX_ITER, search
+from sparsevar._regression.search import BIC_PATIENCE, GRID_RATIO, SEARCH_MAX_ITER, search
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.glasso import Precision, diagonal
@@ -77,6 +77,8 @@ def fit_published(
 class _TraceBic:
     """The paper's BIC, ``tr(RᵀRΩ) + k log n``, over n·q."""
 
+    patience = BIC_PATIENCE
+
     def __init__(self, moments: Moments, precision: Precision) -> None:
         self.n, self._moments, self._precision = moments.n, moments, precision
 
@@ -101,6 +103,6 @@ def _separate_lassos(moments: Moments, prior: Prior, tol: float) -> csr_array:
         better = (bic < lowest) & (counts <= n / 2)
         best[better], lowest[better] = coef.toarray()[better], bic[better]
         idle = 0 if better.any() else idle + 1
-        if idle > PATIENCE:
+        if idle > BIC_PATIENCE:
             break
     return csr_array(best)

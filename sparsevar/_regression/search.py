@@ -15,8 +15,8 @@ from sparsevar._typing import Floats
 
 GRID_RATIO = 0.75
 MAX_STEPS = 120
-PATIENCE = 3
-"""Steps past the best penalty before a search may end, unless the rise is beyond doubt."""
+PATIENCE, BIC_PATIENCE = 3, 8
+"""BIC pays for a coefficient in full as it enters, and gains only later, so it rises in places."""
 _CERTAIN_ERRORS = 3.0
 SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
 """Ranking penalties needs less precision than the fit that is returned."""
@@ -29,6 +29,8 @@ class Criterion(Protocol):
     """Scores fits, lower being better, in units of one observation's relative squared error."""
 
     n: int
+    patience: int
+    """Steps past the best penalty before a search may end, unless the rise is beyond doubt."""
 
     def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
         """Terms whose mean is the score, from the fits to the training samples."""
@@ -83,7 +85,7 @@ def search(
         best = int(np.argmin(scores))
         excess = scores[-1] - scores[best]
         certain = 0 < _CERTAIN_ERRORS * _standard_error(terms[-1] - terms[best]) < excess
-        turned = excess > rise and (certain or len(scores) > best + PATIENCE)
+        turned = excess > rise and (certain or len(scores) > best + criterion.patience)
         flat = len(scores) > PATIENCE and np.ptp(scores[-1 - PATIENCE :]) < rise / 100
         if turned or (flat and 2 * coefs[0].nnz >= capacity):
             ended = True
