@@ -67,7 +67,8 @@ def test_the_data_decide_how_own_lags_are_shrunk():
     assert SparseVAR(2).fit(walks).coef_[0].diagonal().min() > 0.7
     assert SparseVAR(2, own_lags="penalized", alpha=1e3).fit(walks).coef_.max() == 0
     without = SparseVAR(2).fit(make_var(20, 100, random_state=0).y)
-    assert np.count_nonzero(without.coef_[0].diagonal()) <= 2
+    assert "like any others" in without.summary()
+    assert np.abs(without.coef_[0].diagonal()).mean() < 0.01
 
 
 @pytest.mark.parametrize("covariance", [True, False])

@@ -106,18 +106,21 @@ def test_an_install_that_cannot_be_written_compiles_once_and_says_so(tmp_path):
         ignore=shutil.ignore_patterns("__pycache__"),
     )
     (package / "_solvers" / "__pycache__").write_text("A file here stops even root from caching.")
-    code = "from sparsevar._solvers.glasso import *; graphical_lasso(np.eye(2) + 1, .1, tol=.1)"
 
-    def announces(home):
+    def run(home, code):
         env = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "PYTHONPATH"))}
         env |= {"HOME": str(home), "XDG_CACHE_HOME": str(home)}
-        run = subprocess.run(
-            [sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True, check=True
-        )
-        return b"compiling" in run.stderr
+        command = [sys.executable, "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True)
+        return b"compiling" in done.stderr, done.stdout
 
-    assert [announces(tmp_path / "home"), announces(tmp_path / "home")] == [True, False]
-    assert announces(package / "py.typed" / "no-home")
+    fit = "import sparsevar as s; y = s.datasets.make_var(20, random_state=0).y\n"
+    fit += "print(s.SparseVAR(4).fit(y).coef_.tolist())"
+    (announced, fresh), (again, cached) = (run(tmp_path / "home", fit) for _ in range(2))
+    assert (announced, again) == (True, False)
+    assert fresh == cached
+    glasso = "from sparsevar._solvers.glasso import *; graphical_lasso(np.eye(2) + 1, .1, tol=.1)"
+    assert run(package / "py.typed" / "no-home", glasso)[0]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")

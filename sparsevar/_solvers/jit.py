@@ -12,8 +12,9 @@ from numba.extending import register_jitable
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Sums may be reordered and fused, which lets loops vectorise; infinities keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# Multiply-adds may be fused. Sums may not be reordered: that gains no speed here, and a kernel
+# would then round differently when freshly compiled than when loaded from the cache.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
