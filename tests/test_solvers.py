@@ -146,3 +146,15 @@ def test_a_vanishing_penalty_on_a_singular_covariance(alpha):
     truth.assert_positive_definite(
         graphical_lasso(np.ones((4, 4)), alpha, tol=1e-5).matrix.toarray()
     )
+
+
+def test_weighted_precision_agrees_with_cvxpy():
+    S = np.cov(truth.regression(80, 6, 6)[1].T)
+    weights = np.random.default_rng(0).lognormal(0, 1.5, (6, 6))
+    weights = (weights + weights.T) * (1 - np.eye(6))
+    omega = cp.Variable((6, 6), PSD=True)
+    penalty = 0.05 * cp.sum(cp.multiply(weights, cp.abs(omega)))
+    cp.Problem(cp.Minimize(cp.trace(S @ omega) - cp.log_det(omega) + penalty)).solve(cp.CLARABEL)
+    found = graphical_lasso(S, 0.05, tol=1e-10, weights=weights + np.eye(6))
+    assert 0 < found.n_edges < 15
+    assert_allclose(found.matrix.toarray(), omega.value, atol=1e-3)

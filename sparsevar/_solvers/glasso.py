@@ -1,4 +1,4 @@
-"""The graphical lasso: minimise ``tr(SΩ) − log|Ω| + alpha · Σ_{k≠l} |ω_kl|``."""
+"""The graphical lasso: minimise ``tr(SΩ) − log|Ω| + alpha · Σ_{k≠l} w_kl |ω_kl|``."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._solvers.glasso_sweep import glasso_sweep
-from sparsevar._typing import Floats, Ints
+from sparsevar._typing import Bools, Floats, Ints
 
 _MAX_SWEEPS = 300
 _COLUMNS_PER_CALL = 256
@@ -43,25 +43,35 @@ def diagonal(values: Floats) -> csr_array:
 
 
 def graphical_lasso(
-    S: Floats, alpha: float, *, tol: float, start: csr_array | None = None
+    S: Floats,
+    alpha: float,
+    *,
+    tol: float,
+    start: csr_array | None = None,
+    weights: Floats | None = None,
 ) -> Precision:
     """Estimate Ω from a covariance matrix with a positive diagonal, which may be singular.
 
-    ``alpha`` is scikit-learn's. ``start`` is an earlier Ω, for any S and any penalty. Variables
-    that ``|S| > alpha`` does not connect are independent in the solution, so each connected
-    component is solved alone (Witten, Friedman and Simon, 2011).
+    ``alpha`` is scikit-learn's, and ``weights`` are symmetric and positive. ``start`` is an earlier
+    Ω, for any S and any penalty. Variables that :func:`candidates` does not connect are independent
+    in the solution, so each connected component is solved alone (Witten, Friedman and Simon, 2011).
     """
     variance = S.diagonal()
     alone = np.ones(len(S), dtype=bool)
     rows, columns, values = [], [], []
     log_det, converged = -np.log(variance).sum(), True
-    for members in _components(csr_array((alpha < S) | (-alpha > S))):
+    for members in _components(csr_array(candidates(S, alpha, weights))):
         scale = np.sqrt(variance[members])
-        correlation = S[np.ix_(members, members)]
-        correlation /= scale
-        correlation /= scale[:, None]
+        block = np.ix_(members, members)
+        correlation = S[block]
+        penalty = np.full_like(correlation, alpha)
+        if weights is not None:
+            penalty *= weights[block]
+        for matrix in (correlation, penalty):
+            matrix /= scale
+            matrix /= scale[:, None]
         warm = None if start is None else start[members][:, members].toarray()
-        omega, part, finished = _solve(correlation, np.sqrt(alpha) / scale, tol, warm)
+        omega, part, finished = _solve(correlation, penalty, tol, warm)
         i, j = np.nonzero(omega)
         rows.append(members[i])
         columns.append(members[j])
@@ -74,11 +84,19 @@ def graphical_lasso(
     return Precision(matrix, float(log_det), converged)
 
 
+def candidates(S: Floats, alpha: float, weights: Floats | None) -> Bools:
+    """The pairs whose covariance exceeds their penalty."""
+    bound = alpha if weights is None else alpha * weights
+    found = (bound < S) | (-bound > S)
+    np.fill_diagonal(found, False)
+    return found
+
+
 def invert(precision: csr_array) -> Floats:
     """The dense inverse of a sparse positive definite matrix, component by component."""
     covariance = np.diag(1 / precision.diagonal())
     for members in _components(precision):
-        covariance[np.ix_(members, members)] = _inverse(precision[members][:, members].toarray())
+        covariance[np.ix_(members, members)] = inverse(precision[members][:, members].toarray())
     return covariance
 
 
@@ -90,19 +108,19 @@ def _components(graph: csr_array) -> Iterator[Ints]:
 
 
 def _solve(
-    S: Floats, root_penalty: Floats, tol: float, warm: Floats | None
+    S: Floats, penalty: Floats, tol: float, warm: Floats | None
 ) -> tuple[Floats, float, bool]:
     """Ω, its log-determinant and whether it converged, for a correlation matrix."""
-    if root_penalty.max() ** 2 < _MIN_EIGENVALUE:
+    if penalty.max() < _MIN_EIGENVALUE:
         return *_floored_inverse(S), True
     q = len(S)
-    W, beta = _feasible_start(S, root_penalty, warm)
+    W, beta = _feasible_start(S, penalty, warm)
     # Inexact columns are cheap, but W must stay inside a box as narrow as the penalty.
-    change = loosest = min(root_penalty.min() ** 2, 0.1)
+    change = loosest = min(penalty.min(), 0.1)
     for _ in range(_MAX_SWEEPS):
         inner = 0.03 * min(max(change, tol), loosest)
         change = max(
-            glasso_sweep(S, W, beta, root_penalty, inner, j, min(j + _COLUMNS_PER_CALL, q))
+            glasso_sweep(S, W, beta, penalty, inner, j, min(j + _COLUMNS_PER_CALL, q))
             for j in range(0, q, _COLUMNS_PER_CALL)
         )
         if not change < 2:  # W has lost definiteness.
@@ -111,22 +129,22 @@ def _solve(
             if (found := _primal(W, beta)) is not None:
                 return *found, True
             tol /= 10
-    return *_floored_inverse(W if change < 2 else _feasible_start(S, root_penalty, None)[0]), False
+    return *_floored_inverse(W if change < 2 else _feasible_start(S, penalty, None)[0]), False
 
 
-def _feasible_start(S: Floats, root_penalty: Floats, warm: Floats | None) -> tuple[Floats, Floats]:
+def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Floats, Floats]:
     """Move from S towards a positive definite guess as far as the dual constraints allow."""
     W: Floats
     if warm is None:
         W, beta = np.eye(len(S)), np.zeros_like(S)
     else:
-        W = _inverse(warm)
+        W = inverse(warm)
         scale = np.sqrt(W.diagonal())
         W /= np.outer(scale, scale)
         beta = warm * scale / -(warm.diagonal() * scale)[:, None]
         np.fill_diagonal(beta, 0.0)
     W -= S
-    W /= max(1.0, ((np.abs(W) / root_penalty).max(axis=1) / root_penalty).max())
+    W /= max(1.0, max((np.abs(row) / bound).max() for row, bound in zip(W, penalty, strict=True)))
     W += S
     return W, beta
 
@@ -150,6 +168,7 @@ def _floored_inverse(S: Floats) -> tuple[Floats, float]:
     return root @ root.T, -np.log(values).sum()
 
 
-def _inverse(matrix: Floats) -> Floats:
+def inverse(matrix: Floats) -> Floats:
+    """Of a dense positive definite matrix."""
     upper, _ = lapack.dpotri(lapack.dpotrf(matrix)[0], overwrite_c=True)
     return np.ascontiguousarray(upper + np.triu(upper, 1).T)

@@ -12,12 +12,12 @@ _MAX_SWEEPS = 300
 
 @kernel
 def glasso_sweep(
-    S: Floats, W: Floats, beta: Floats, root_penalty: Floats, tol: float, first: int, last: int
+    S: Floats, W: Floats, beta: Floats, penalty: Floats, tol: float, first: int, last: int
 ) -> float:
     """Update columns ``first:last`` of the covariance estimate W; return its largest change.
 
     S and W have unit diagonals. ``beta[j]`` is the lasso of variable j on the others, with Gram
-    matrix W, and entry (i, j) has the penalty ``root_penalty[i] * root_penalty[j]``.
+    matrix W, and entry (i, j) has the penalty ``penalty[j, i]``.
     """
     q = len(S)
     gap, b, g, tau = np.zeros(q), np.zeros(q), np.zeros(q), np.zeros(q)
@@ -35,7 +35,7 @@ def glasso_sweep(
             subtract_rows(gap, q, W, chosen, b, size)
             worst = 0.0
             for i in range(q):
-                excess = abs(gap[i]) - root_penalty[i] * root_penalty[j]
+                excess = abs(gap[i]) - penalty[j, i]
                 if excess > worst and beta[j, i] == 0.0 and i != j:
                     worst = excess
             if attempt == _MAX_ROUNDS or (attempt > 0 and worst <= tol):
@@ -46,13 +46,13 @@ def glasso_sweep(
             for _ in range(10):
                 count = 0
                 for i in range(q):
-                    count += abs(gap[i]) - root_penalty[i] * root_penalty[j] > cut
+                    count += abs(gap[i]) - penalty[j, i] > cut
                 if count <= 2 * size + 12:
                     break
                 cut += (worst - cut) / 4
             size = 0
             for i in range(q):
-                bound = root_penalty[i] * root_penalty[j]
+                bound = penalty[j, i]
                 if beta[j, i] != 0.0 or (abs(gap[i]) - bound > cut and i != j):
                     chosen[size], b[size], g[size], tau[size] = i, beta[j, i], gap[i], bound
                     size += 1
