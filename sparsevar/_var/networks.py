@@ -21,7 +21,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def strengths(process: Process, kind: str) -> coo_array:
     """Edge weights as ``[source, target]``; an undirected pair stands once, above the diagonal."""
     if kind == "directed":
-        return coo_array(sum(matrix.power(2) for matrix in process.lags).sqrt().T)
+        squares: csr_array = sum(matrix.power(2) for matrix in process.lags)
+        return coo_array(squares.sqrt().T)
     return coo_array(abs(triu(partial_correlations(process), 1)))
 
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -69,7 +70,7 @@ class Process:
         """
         recent = deque(past, maxlen=self.p)
         while True:
-            state = sum(
+            state: Any = sum(
                 matrix @ old for matrix, old in zip(self.lags, reversed(recent), strict=False)
             )
             recent.append(state)

@@ -4,6 +4,7 @@ import warnings
 from itertools import islice
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._var.process import Process
@@ -17,7 +18,7 @@ def spectral_radius(process: Process) -> float:
 
     They are those of the network's strongly connected components, which are small if it is sparse.
     """
-    graph = sum(abs(matrix) for matrix in process.lags)
+    graph: csr_array = sum(abs(matrix) for matrix in process.lags)
     _, labels = connected_components(graph, connection="strong")
     radius = 0.0
     for label in np.unique(labels[graph.sum(axis=1) > 0]):

@@ -99,7 +99,12 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
 
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for name, place, r in zip(names, places, radius, strict=True):
-        where = {"xytext": (0, -r - 2), "textcoords": "offset points", "ha": "center", "va": "top"}
+        where: dict[str, Any] = {
+            "xytext": (0, -r - 2),
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "top",
+        }
         ax.annotate(name, tuple(place), fontsize=font, path_effects=halo, **(where | LITERAL))
     handles = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _SIGNS.values()]
     ax.legend(
