@@ -7,12 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sparsevar._regression.groups import Grouping, Prior
-from sparsevar._regression.precision import PrecisionStep, variance_floor
+from sparsevar._regression.precision import variance_floor
 from sparsevar._regression.procedure import Procedure, needs_pilot
 from sparsevar._regression.published import fit_published
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.samples import Design, Samples
 from sparsevar._regression.settings import Settings, Tuning
+from sparsevar._regression.shocks import Step, precision_step
 from sparsevar._runtime import threads
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats
@@ -57,21 +58,19 @@ def estimate(
         if settings.coef_only:
             precision = diagonal(1 / np.maximum(whole.y_variance, floor))
         elif precision is None:
-            step = PrecisionStep(whole, coef, floor, scale_free=settings.adaptive)
-            precision, report = _final_precision(step, settings, report)
+            step = precision_step(samples, coef, floor, settings)
+            precision, report = _final_precision(step, settings, report, run)
         variance, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)
         return Estimate(coef, samples.free_coef(coef), precision, variance, deviance, report)
 
 
 def _final_precision(
-    step: PrecisionStep, settings: Settings, report: Report
+    step: Step, settings: Settings, report: Report, run: threads.Map
 ) -> tuple[csr_array, Report]:
     """Ω for the final residuals. Its penalty is still open if the fit of B did not use it."""
     alpha = report.tuning.alpha_precision
     if alpha is None:
-        alpha, curve = step.choose(
-            extended=settings.selection != "bic", to_noise_level=not settings.published
-        )
+        alpha, curve = step.choose(run)
         tuning = replace(report.tuning, alpha_precision=alpha)
         report = replace(report, tuning=tuning, precision_curve=curve)
     found = step.solve(alpha, settings.tol)

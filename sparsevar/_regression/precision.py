@@ -1,4 +1,4 @@
-"""The Ω step: the graphical lasso on the residuals, guarded, with its penalty chosen by (E)BIC."""
+"""The paper's Ω step: the graphical lasso on the residuals, guarded, and tuned by (E)BIC."""
 
 from dataclasses import replace
 
@@ -45,10 +45,11 @@ class PrecisionStep:
     def __init__(
         self, moments: Moments, coef: csr_array, floor: Floats, *, scale_free: bool
     ) -> None:
-        self._n, self._q = moments.n, max(int(np.count_nonzero(moments.y_variance)), 2)
-        self._S = S = moments.residual_covariance(coef)
+        self.n, self._q = moments.n, max(int(np.count_nonzero(moments.y_variance)), 2)
+        self.S = S = moments.residual_covariance(coef)
         exact = S.diagonal() <= _EXACT_FIT_FLOOR * moments.y_variance
         S[exact], S[:, exact] = 0.0, 0.0  # Rounding errors are no shocks.
+        self.live = ~exact & (moments.y_variance > 0)
         self.variance = np.maximum(S.diagonal(), floor)
         np.fill_diagonal(S, self.variance)
         self._scale = np.sqrt(self.variance) if scale_free else np.ones(len(S))
@@ -58,7 +59,7 @@ class PrecisionStep:
     def solve(self, alpha: float, tol: float, start: Precision | None = None) -> Precision:
         """Ω at the paper's λ_ω, which is half of scikit-learn's alpha."""
         warm = None if start is None else rescale(start.matrix, self._scale)
-        found = graphical_lasso(self._S, 2 * alpha, tol=tol, start=warm)
+        found = graphical_lasso(self.S, 2 * alpha, tol=tol, start=warm)
         log_det = found.log_det - 2 * np.log(self._scale).sum()
         return replace(found, matrix=rescale(found.matrix, 1 / self._scale), log_det=log_det)
 
@@ -68,7 +69,7 @@ class PrecisionStep:
         When n < q the likelihood grows without bound as λ_ω falls. So the grid ends at the size
         of a chance correlation, √(log q / n), or else at a hundredth of its start.
         """
-        S, n, q = self._S, self._n, self._q
+        S, n, q = self.S, self.n, self._q
         largest = max((np.abs(S[k, :k]).max() for k in range(1, len(S))), default=0.0)
         noise = np.sqrt(np.log(q) / n) * np.median(S.diagonal())
         smallest = noise if to_noise_level and largest > 0 else largest / 100
@@ -97,7 +98,7 @@ class PrecisionStep:
         EBIC is meant for that refit. On the shrunk estimate it prefers no edges even to clear ones.
         """
         k, other = triu(found.matrix, 1).nonzero()
-        variance = self._S.diagonal()
+        variance = self.S.diagonal()
         return float(np.minimum(alpha**2 / (variance[k] * variance[other]), 1.0).sum())
 
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from sparsevar._regression.criteria import CrossValidation, Information
 from sparsevar._regression.groups import Grouping, Prior
-from sparsevar._regression.precision import PrecisionStep, variance_floor
+from sparsevar._regression.precision import variance_floor
 from sparsevar._regression.result import Report
 from sparsevar._regression.rounds import Round, prepare
 from sparsevar._regression.samples import Samples
@@ -26,6 +26,7 @@ from sparsevar._regression.search import (
     search,
 )
 from sparsevar._regression.settings import Settings, Tuning
+from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
@@ -55,7 +56,8 @@ class Procedure:
         if needs_pilot(settings, len(self.priors), tuning):
             pilots, tuning = self._pilot(tuning)
             if settings.estimates_precision and tuning.alpha_precision is None:
-                alpha_precision, precision_curve = self._choose_precision(pilots[0], tuning)
+                step = precision_step(self.samples, pilots[0], self._floor(tuning), settings)
+                alpha_precision, precision_curve = step.choose(self.run)
                 tuning = replace(tuning, alpha_precision=alpha_precision)
 
         rounds = list(self.run(partial(self._second_round, tuning), self.samples.training, pilots))
@@ -97,11 +99,6 @@ class Procedure:
 
     def _first_round(self, prior: Prior) -> Callable[[Moments], Round]:
         return lambda moments: prepare(moments, self.grouping, prior, self.settings)
-
-    def _choose_precision(self, pilot: csr_array, tuning: Tuning) -> tuple[float, Curve]:
-        whole, settings = self.samples.whole, self.settings
-        step = PrecisionStep(whole, pilot, self._floor(tuning), scale_free=settings.adaptive)
-        return step.choose(extended=settings.selection != "bic")
 
     def _second_round(self, tuning: Tuning, moments: Moments, pilot: csr_array | None) -> Round:
         settings, prior = self.settings, self.priors[tuning.prior or 0]

@@ -19,6 +19,7 @@ from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
 _CELLS_PER_CHUNK = 1 << 22
+_MOST_RESIDUALS = 10_000
 _ROUNDING = 1e-12
 """A column with less than this share of its sum of squares left after projection is constant."""
 
@@ -45,6 +46,7 @@ class Samples:
     held_out: list[Moments]
     projection: Floats
     """The whole sample's regression of ``[X | Y]`` on Z."""
+    design: Design
 
     @classmethod
     def of(cls, design: Design, run: Map, *, folded: bool) -> Self:
@@ -53,7 +55,7 @@ class Samples:
         if folded:
             parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
         build = _from_rows if prefers_wide(len(design.rows), design.d) else _from_products
-        return cls(*build(design, parts, run))
+        return cls(*build(design, parts, run), design)
 
     @property
     def whole(self) -> Moments:
@@ -65,12 +67,22 @@ class Samples:
         on_x, on_y = np.vsplit(self.projection.T, [coef.shape[1]])
         return np.asarray(on_y - coef @ on_x)
 
+    def residuals(self, coef: csr_array) -> tuple[Floats, Ints]:
+        """Rows of residuals and their folds: all, or an even spread of very many."""
+        design, free = self.design, self.free_coef(coef)
+        picked = np.arange(0, len(design.rows), -(-len(design.rows) // _MOST_RESIDUALS))
+        step, parts = _CELLS_PER_CHUNK // (design.d + design.q) + 1, []
+        for rows in np.split(design.rows[picked], range(step, len(picked), step)):
+            z, x, y = np.hsplit(design.take(rows)[: len(rows)], [design.n_free, -design.q])
+            parts.append(y - z @ free.T - (coef @ x.T).T)
+        return np.vstack(parts), design.folds[picked]
+
 
 def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
     """Refuse a fit whose peak memory, in a cross-validation, would exceed what is available."""
     width = d + q
     per_sample = 3 * n * width if prefers_wide(n, d) else 2 * width**2
-    cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 6 * q**2
+    cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 8 * q**2
     memory.require(
         8 * cells,
         f"A fit of {q:,} equations with {d:,} predictors each",

@@ -25,6 +25,8 @@ class Settings:
     alpha: float | None
     alpha_precision: float | None
     adaptive: bool
+    adaptive_precision: bool
+    """Whether Ω has the default's weights, rather than the paper's one penalty."""
     published: bool
     standardize: bool
     tol: float
@@ -46,6 +48,7 @@ class Settings:
             None if params[name] is None else _checks.number(name, params[name])
             for name in ("alpha", "alpha_precision")
         )
+        adaptive = not published and _checks.flag("adaptive", adaptive)
         return cls(
             penalty=PENALTIES[_checks.choice("penalty", params["penalty"], PENALTIES)],
             covariance=_checks.flag("covariance", params["covariance"]),
@@ -53,7 +56,8 @@ class Settings:
             alpha=alpha,
             alpha_precision=alpha_precision,
             # Without a penalty there is nothing to weight.
-            adaptive=not published and _checks.flag("adaptive", adaptive) and alpha != 0,
+            adaptive=adaptive and alpha != 0,
+            adaptive_precision=adaptive and alpha_precision is None,
             published=published and alpha != 0,
             standardize=_checks.flag("standardize", params["standardize"]),
             tol=max(_checks.number("tol", params["tol"], positive=True), SMALLEST_TOL),
