@@ -91,3 +91,19 @@ def test_errors_say_which_future_values_are_needed(driven, x, spoil, message):
 def test_exog_for_a_model_without_it(model, x):
     with pytest.raises(ValueError, match="fitted without"):
         model.forecast(exog=x)
+
+
+@pytest.mark.parametrize(("n", "q"), [(200, 3), (30, 250)])
+@pytest.mark.parametrize("lags", [0, 1])
+def test_one_off_dummies_leave_the_tuning_alone(n, q, lags):
+    shocks = np.random.default_rng(0).standard_normal((n, q))
+    dummies = pd.DataFrame(np.eye(n)[:, [n // 3, n - 10]], columns=["crash", "strike"])
+    fits = []
+    for size in (0, 30):
+        z = shocks + size * (dummies.to_numpy() @ [[1], [-1]])
+        for t in range(1, n):
+            z[t] += 0.5 * z[t - 1]
+        fits.append(SparseVAR(exog_lags=lags, unpenalized_exog=list(dummies)).fit(z, dummies))
+    assert fits[1].coef_[0].diagonal().mean() == pytest.approx(0.5, abs=0.1)
+    widths = [np.subtract(*fit.forecast_interval(exog=np.zeros((1, 2)))[2:0:-1]) for fit in fits]
+    assert np.median(widths[1] / widths[0]) == pytest.approx(1, abs=0.15)

@@ -101,14 +101,17 @@ def _from_rows(design: Design, parts: list[Ints], run: Map) -> _Built:
     training, held_out, projections = [], [], []
     for left_out in range(-1, len(parts) if len(parts) > 1 else 0):
         kept = np.vstack([block for f, block in enumerate(blocks) if f != left_out])
-        projection = _project(kept[:, :z].T @ kept)
+        products = kept[:, :z].T @ kept
+        projection = _project(products)
         rest = kept[:, z:] - kept[:, :z] @ projection
         rest[:, (rest**2).sum(axis=0) <= _ROUNDING * (kept[:, z:] ** 2).sum(axis=0)] = 0.0
         n_out = len(parts[left_out]) if left_out >= 0 else 0
         training.append(_wide(rest, design.d, n - n_out))
         projections.append(projection)
         if n_out:
-            held_out.append(_held_out_rows(design, blocks[left_out], n_out, projection))
+            block = blocks[left_out]
+            projection = _extend(projection, products[:, :z], block[:, :z].T @ block)
+            held_out.append(_held_out_rows(design, block, n_out, projection))
     return training, held_out, projections[0]
 
 
@@ -142,6 +145,7 @@ def _from_products(design: Design, parts: list[Ints], run: Map) -> _Built:
     def leave_out(f: int) -> tuple[Moments, Moments]:
         product, n_out = products.pop(f), len(parts[f])
         training, projection = summarise(total - product, n - n_out)
+        projection = _extend(projection, (total[:z] - product[:z])[:, :z], product[:z])
         if n_out < design.d:
             return training, _held_out_rows(design, design.take(parts[f]), n_out, projection)
         cross = (product[z:, :z] - projection.T @ product[:z, :z] / 2) @ projection
@@ -156,6 +160,21 @@ def _project(products: Floats) -> Floats:
     """The regression of the other columns on Z, from ``Zᵀ [Z | X | Y]``."""
     own, others = np.hsplit(products, [len(products)])
     return np.asarray(np.linalg.pinv(own, _ROUNDING, hermitian=True) @ others)
+
+
+def _extend(projection: Floats, trained: Floats, products: Floats) -> Floats:
+    """Fit to held-out rows what their training rows, with ``ZᵀZ = trained``, say nothing of.
+
+    A dummy for one crisis has no coefficient in the folds that lack the crisis. Left at zero, its
+    row would outweigh all the others' errors. ``products`` are the held-out ``Zᵀ [Z | X | Y]``.
+    """
+    values, vectors = np.linalg.eigh(trained)
+    unseen = vectors[:, values <= _ROUNDING * values[-1]]
+    own, others = np.hsplit(products, [len(products)])
+    values, vectors = np.linalg.eigh(unseen.T @ own @ unseen)
+    present = values > _ROUNDING * own.trace()
+    basis = unseen @ vectors[:, present] / np.sqrt(values[present])
+    return np.asarray(projection + basis @ (basis.T @ (others - own @ projection)))
 
 
 def _held_out_rows(design: Design, block: Floats, n: int, projection: Floats) -> Moments:
