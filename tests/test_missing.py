@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
+from statsmodels.tsa.api import VARMAX
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from sparsevar import SparseVAR
+from sparsevar._solvers.banded import invert_within_band
 from tests import truth
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model filled")
@@ -73,3 +76,41 @@ def test_a_backtest_scores_what_is_observed_and_never_fills_from_the_future(y):
     assert result.mafe == pytest.approx(np.nanmean(np.abs(y[140:] - result.forecasts)))
     assert_allclose(result.forecasts[:1], SparseVAR().fit(y[:140]).forecast())
     assert np.isfinite(result.table()).all(axis=None)
+
+
+def every_third_row(seed=0):
+    z = np.random.default_rng(seed).standard_normal((900, 3))
+    for t in range(1, 900):
+        z[t] += np.array([[0.8, 0, 0], [0.2, 0.5, 0], [0.3, 0, 0.5]]) @ z[t - 1]
+    z[np.arange(900) % 3 != 2, 2] = np.nan
+    return z
+
+
+def test_without_penalties_gaps_give_maximum_likelihood():
+    z = every_third_row()
+    ours, theirs = SparseVAR(**truth.OLS).fit(z), VARMAX(z, order=(1, 0))
+    root = np.linalg.cholesky(ours.covariance_)[np.tril_indices(3)]
+    best = theirs.fit(np.r_[ours.intercept_, ours.coef_.ravel() * 0.9, root], disp=False)
+    assert ours.converged_
+    assert_allclose(ours.coef_, best.coefficient_matrices_var, atol=0.01)
+    assert_allclose(ours.covariance_, best.filter_results.state_cov[..., 0], atol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_series_seen_every_third_row_keeps_its_own_lag(seed):
+    assert_allclose(SparseVAR().fit(every_third_row(seed)).coef_[0, 2], [0.3, 0, 0.5], atol=0.15)
+
+
+def test_filling_that_stops_early_says_so():
+    with pytest.warns(ConvergenceWarning, match="Filling the gaps stopped"):
+        assert not SparseVAR(max_iter=1, **truth.OLS).fit(every_third_row()).converged_
+
+
+def test_the_band_of_the_inverse():
+    rng, (i, j) = (
+        np.random.default_rng(0),
+        np.nonzero(np.abs(np.subtract.outer(*[range(9)] * 2)) < 3),
+    )
+    U = np.triu(np.tril(rng.standard_normal((9, 9)), 2), 1) + np.diag(rng.uniform(1, 2, 9))
+    factor = np.column_stack([np.r_[np.zeros(k), U.diagonal(k)] for k in (2, 1, 0)])
+    assert_allclose(invert_within_band(factor)[i, 2 + j - i], np.linalg.inv(U.T @ U)[i, j])

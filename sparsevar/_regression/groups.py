@@ -113,9 +113,11 @@ class Prior:
     """The matrix that B is shrunk towards, estimated anew from each sample."""
     favoured: tuple[Ints, Ints] | None = None
     """Entries (k, i) whose groups have their penalty multiplied by ``favour``."""
-    favour: float = 1.0
+    favour: float | Floats = 1.0
     barred: Bools | None = None
     """(q, d) true for whole groups that must be zero."""
+    by_response: Floats | None = None
+    """(q,) factors on each equation's penalties."""
 
     def weights(self, grouping: Grouping) -> Floats:
         """A new array of ``w_j · m_j``."""
@@ -123,6 +125,8 @@ class Prior:
         weights[...] = grouping.sizes
         if self.favoured is not None:
             weights.ravel()[grouping.locate(*self.favoured)] *= self.favour
+        if self.by_response is not None:
+            weights *= grouping.per_group(self.by_response)
         if self.barred is not None:
             weights[self.barred[grouping.first_entries]] = np.inf
         return weights

@@ -20,6 +20,8 @@ class Report:
     exhausted: bool = False
     curve: Curve = field(default_factory=dict)
     precision_curve: Curve = field(default_factory=dict)
+    obstacle: str = ""
+    """Why it did not converge, if not for the solver."""
 
     def warnings(self) -> list[Warning]:
         """What the user should hear of."""
@@ -27,8 +29,9 @@ class Report:
         if not self.converged:
             found.append(
                 ConvergenceWarning(
-                    "The solver stopped before its optimality conditions held. Raise max_iter or "
-                    "tol, or use larger penalties."
+                    self.obstacle
+                    or "The solver stopped before its optimality conditions held. Raise max_iter "
+                    "or tol, or use larger penalties."
                 )
             )
         if self.exhausted:

@@ -4,12 +4,11 @@ Columns run ``[1 | free exog | series | penalised exog | responses]``, with the 
 side by side, so that each is a group.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sparsevar._regression.engine import estimate
 from sparsevar._regression.groups import ColumnGroups, Prior
@@ -19,7 +18,7 @@ from sparsevar._regression.samples import N_FOLDS, Design, require_memory
 from sparsevar._regression.settings import Tuning
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats, Ints
-from sparsevar._var.own_lags import persistent_prior
+from sparsevar._var.own_lags import allow_for_gaps, persistent_prior
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
@@ -61,6 +60,8 @@ class Lagged:
         priors = [Prior(barred=barred)]
         if spec.own_lags == "auto":
             priors.append(persistent_prior(q, self.p, barred))
+            if spec.settings.adaptive and len(self.stack.gaps[0]):
+                priors = [allow_for_gaps(prior, self.stack, self.p) for prior in priors]
         replicate = np.searchsorted(np.cumsum(self.stack.lengths), rows, side="right")
         design = Design(self._take, rows, folds(replicate), n_free, d, q)
         return estimate(design, grouping, priors, spec.settings, n_threads, known)
@@ -85,33 +86,30 @@ class Lagged:
         )
 
     def _take(self, rows: Ints) -> Floats:
-        stack = self.stack
-        blocks = [self._block(rows, stack.standardized, fixed=True)]
-        if stack.draws:
-            uncertain = rows[
-                np.isin(rows, np.unique(stack.gaps[0])[:, None] + np.arange(self.p + 1))
+        stack, lags = self.stack, np.arange(self.p + 1)
+        needed, where = np.unique(rows[:, None] - lags, return_inverse=True)
+        z, where = stack.standardized(needed), where.reshape(len(rows), len(lags))
+        blocks = [self._block((z[where[:, lag]] for lag in lags), len(rows))]
+        first, width, free = self._n_free, self.spec.exog_lags + 1, self.spec.free_exog
+        blocks[0][:, 0], q = 1.0, len(self._y_unit)
+        for lag in range(width):
+            x = stack.exog_scaling.standardize(stack.exog[rows - lag])
+            blocks[0][:, 1 + lag : first : width] = x[:, free]
+            blocks[0][:, first + q * self.p + lag : -q : width] = x[:, ~free]
+        if stack.doubt is not None:
+            blocks += [
+                self._block(x.swapaxes(0, 1), len(x)) for x in stack.doubt.lagged(rows, self.p)
             ]
-            for draw in stack.draws:
-                blocks.append(self._block(uncertain, partial(_dense_rows, draw), fixed=False))
-        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
-
-    def _block(self, rows: Ints, series: Callable[[Ints], Floats], *, fixed: bool) -> Floats:
-        """Rows of the design; without ``fixed``, the intercept and exogenous columns are zero."""
-        q, p, width = len(self._y_unit), self.p, self.spec.exog_lags + 1
-        first, free = self._n_free, self.spec.free_exog
-        block = np.zeros((len(rows), first + len(self._x_unit) + q))
-        needed, where = np.unique(rows[:, None] - np.arange(p + 1), return_inverse=True)
-        z, where = series(needed), where.reshape(len(rows), p + 1)
-        for lag in range(p):
-            block[:, first + lag : first + q * p : p] = z[where[:, lag + 1]]
-        block[:, -q:] = z[where[:, 0]]
-        if fixed:
-            block[:, 0] = 1.0
-            for lag in range(width):
-                x = self.stack.exog_scaling.standardize(self.stack.exog[rows - lag])
-                block[:, 1 + lag : first : width] = x[:, free]
-                block[:, first + q * p + lag : -q : width] = x[:, ~free]
+        block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
         block[:, first:] *= np.concatenate([self._x_unit, self._y_unit])
+        return block
+
+    def _block(self, by_lag: Iterable[Floats], n: int) -> Floats:
+        """n rows of the design from the series at lags 0 to p; the other columns are zero."""
+        q, p, first = len(self._y_unit), self.p, self._n_free
+        block = np.zeros((n, first + len(self._x_unit) + q))
+        for lag, values in enumerate(by_lag):
+            block[:, slice(first + lag - 1, first + q * p, p) if lag else slice(-q, None)] = values
         return block
 
     @cached_property
@@ -134,10 +132,6 @@ class Lagged:
     @property
     def _n_free(self) -> int:
         return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
-
-
-def _dense_rows(matrix: csr_array, rows: Ints) -> Floats:
-    return matrix[rows].toarray()
 
 
 def many_alike(replicate: Ints) -> bool:

@@ -1,9 +1,4 @@
-"""The E step for missing values.
-
-Filling gaps with expected values alone would make them look perfectly predictable, and so overstate
-B and Ω. The second moments therefore also get the gaps' posterior covariance, as the outer products
-of a few seeded draws (Monte Carlo EM).
-"""
+"""The E step for missing values, and the process from which it starts."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,6 +9,7 @@ from scipy.sparse import csr_array
 from sparsevar._scaling import chunks
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats, Ints
+from sparsevar._var.doubt import Exact, Sampled
 from sparsevar._var.gaps import condition
 from sparsevar._var.process import Process
 from sparsevar._var.stack import Stack
@@ -22,18 +18,26 @@ _DRAWS = 4
 
 
 def separate_autoregressions(stack: Stack) -> Process:
-    """A first process, from each series' observed pairs of neighbours."""
-    rows, q = stack.predictable(1)[0], stack.values.shape[1]
-    sums = np.zeros((4, q))
-    for part in np.array_split(rows, 1 + stack.values.size // 2**20):
-        past, present = (stack.scaling.standardize(stack.values[at]) for at in (part - 1, part))
-        seen = ~np.isnan(past + present)
-        terms = seen, past**2, past * present, present**2
-        sums += [term.sum(axis=0, where=seen) for term in terms]
-    count, past, cross, present = sums
-    slope = 2 * cross / (past + present + 1e-12) * (count > 2)
-    # One more, typical, error keeps a series with few pairs from looking certain.
-    variance = (present - 2 * slope * cross + slope**2 * past + 1 - slope**2) / (count + 1) + 1e-10
+    """A first process, from each series' pairs of successive observed values.
+
+    A series that is seen every k-th row has the k-th root of those pairs' correlation. Starting it
+    at zero would leave EM at a saddle.
+    """
+    q, replicate = stack.values.shape[1], stack.predictable(0)[1]
+    slope, variance = np.zeros(q), np.ones(q)
+    for j in np.flatnonzero(stack.scaling.varies):
+        z = (stack.values[:, j] - stack.scaling.center[j]) / stack.scaling.scale[j]
+        seen = np.flatnonzero(~np.isnan(z))
+        distance = np.where(np.diff(replicate[seen]) == 0, np.diff(seen), 0)
+        counts = np.bincount(distance, minlength=2)[1:]
+        if (count := counts.max()) > 2:
+            k = counts.argmax() + 1
+            past, present = z[seen[:-1][distance == k]], z[seen[1:][distance == k]]
+            rho = 2 * past @ present / (past @ past + present @ present + 1e-12)
+            slope[j] = np.sign(rho) * abs(rho) ** (1 / k)
+            # One more, typical, error keeps a series with few pairs from looking certain.
+            error = (((present - rho * past) ** 2).sum() + 1 - rho**2) / (count + 1)
+            variance[j] = error / (slope[j] ** (2 * np.arange(k))).sum() + 1e-10
     no_exog = np.zeros((1, q, stack.exog.shape[1]))
     scalings = stack.scaling, stack.exog_scaling
     return Process(
@@ -41,36 +45,37 @@ def separate_autoregressions(stack: Stack) -> Process:
     )
 
 
-def fill(stack: Stack, process: Process) -> Stack:
-    """The stack with its gaps' means and draws under this process."""
-    bare = replace(stack, fill=None, draws=())
+def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
+    """The stack with its gaps' distribution under this process.
+
+    An ``exact`` covariance serves only designs with the process's own number of lags.
+    """
+    bare = replace(stack, fill=None, doubt=None)
     rows, series = stack.gaps
-    # Gaps take their random numbers in an order that does not depend on the order of the columns.
-    shape = sum(
-        np.nansum(np.abs(stack.scaling.standardize(x)), axis=0) for x in chunks(stack.values)
-    )
-    order = np.lexsort((np.asarray(shape)[series], rows))
-    rows, series = rows[order], series[order]
+    if not exact:  # Gaps take their random numbers in an order that ignores that of the columns.
+        shape = sum(
+            np.nansum(np.abs(stack.scaling.standardize(x)), axis=0) for x in chunks(stack.values)
+        )
+        order = np.lexsort((np.asarray(shape)[series], rows))
+        rows, series = rows[order], series[order]
+    rows, series = (x[stack.scaling.varies[series]] for x in (rows, series))
+    if not len(rows):
+        return bare
     predictable, _ = stack.predictable(process.order)
     posterior = condition(
         process, rows, series, predictable, partial(one_step_errors, bare, process)
     )
-    noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS)) / np.sqrt(_DRAWS)
 
     def spread(values: Floats) -> csr_array:
-        return csr_array(
-            (values * stack.scaling.varies[series], (rows, series)), stack.values.shape
-        )
+        return csr_array((values, (rows, series)), stack.values.shape)
 
-    draws = tuple(map(spread, posterior.colour(noise).T))
-    return replace(stack, fill=spread(posterior.mean), draws=draws)
-
-
-def largest_change(before: Stack, after: Stack) -> float:
-    """The root-mean-square difference between two fills, over the series where it is largest."""
-    rows = np.unique(after.gaps[0])
-    squares = ((after.standardized(rows) - before.standardized(rows)) ** 2).sum(axis=0)
-    return float(np.sqrt(squares.max() / len(after.values)))
+    doubt: Exact | Sampled
+    if exact:
+        doubt = Exact(rows, series, posterior.band(), process.q)
+    else:
+        noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS)) / np.sqrt(_DRAWS)
+        doubt = Sampled(rows, tuple(map(spread, posterior.colour(noise).T)))
+    return replace(stack, fill=spread(posterior.mean), doubt=doubt)
 
 
 def one_step_errors(stack: Stack, process: Process, rows: Ints) -> Floats:

@@ -1,17 +1,18 @@
 """From a panel to a fitted process: the lag order, the missing values and the engine."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sparsevar import _checks
 from sparsevar._data.panel import Panel
-from sparsevar._regression.result import Estimate, Report
+from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import threads
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.design import Lagged
-from sparsevar._var.filling import fill, largest_change, separate_autoregressions
+from sparsevar._var.em import refill
+from sparsevar._var.filling import fill, separate_autoregressions
 from sparsevar._var.forecasting import recent
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
@@ -19,9 +20,6 @@ from sparsevar._var.stack import Stack
 
 MIN_ROWS = 3
 _DEFAULT_MAX_P = 8
-_MAX_FILLS, _RETUNING_TURN = 10, 2
-_SETTLED = 5e-3
-"""A root-mean-square change, over a standardized series, at which filling stops."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ def fit_design(
         lagged = Lagged(stack, spec, p or int(lag_scores.argmin()) + 1)
         found = lagged.estimate(n_threads, None if known is None else known.tuning)
         if len(stack.gaps[0]):
-            lagged, found = _refill(lagged, found, n_threads, retune=known is None)
+            lagged, found = refill(lagged, found, n_threads, retune=known is None)
     process = lagged.process(found)
     filled = np.bincount(stack.gaps[1], minlength=process.q)
     end = recent(panel, process)
@@ -133,23 +131,3 @@ def _score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
     orders = range(1, longest + 1)
     deviances = [Lagged(stack, spec, p).estimate(n_threads, rows=rows).deviance for p in orders]
     return np.asarray(np.array(deviances) + np.log(len(rows)) * np.array(orders))
-
-
-def _refill(
-    lagged: Lagged, found: Estimate, n_threads: int, *, retune: bool
-) -> tuple[Lagged, Estimate]:
-    """Alternate filling and fitting until the fills settle.
-
-    The first fills know nothing of the links between series, so penalties are chosen once more
-    when those have shown. Doing so at every turn would leak ever more, since a held-out fold's
-    fills come from a fit that saw it.
-    """
-    report = found.report
-    for turn in range(_MAX_FILLS):
-        before, stack = lagged.stack, fill(lagged.stack, lagged.process(found))
-        lagged, again = replace(lagged, stack=stack), retune and turn == _RETUNING_TURN
-        found = lagged.estimate(n_threads, None if again else report.tuning)
-        report = found.report if again else replace(report, converged=found.report.converged)
-        if largest_change(before, stack) < _SETTLED and not again:
-            break
-    return lagged, replace(found, report=report)

@@ -13,6 +13,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, lapack
 from scipy.sparse import csc_array
 
 from sparsevar._runtime import memory
+from sparsevar._solvers.banded import invert_within_band
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process
@@ -29,6 +30,10 @@ class Posterior:
     def colour(self, noise: Floats) -> Floats:
         """Turn white noise (gaps, r) into deviations from the mean."""
         return np.asarray(lapack.dtbtrs(self.factor, noise)[0])
+
+    def band(self) -> Floats:
+        """The covariance of nearby gaps, laid out as by :func:`invert_within_band`."""
+        return invert_within_band(np.ascontiguousarray(self.factor.T))
 
 
 def condition(

@@ -11,6 +11,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling, chunks
 from sparsevar._typing import Floats, Ints
+from sparsevar._var.doubt import Exact, Sampled
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Stack:
     """The rows, ascending, and the series of the missing values."""
     fill: csr_array | None = None
     """Their expected values, standardized."""
-    draws: tuple[csr_array, ...] = ()
-    """Random deviations from those, whose outer products add up to their covariance."""
+    doubt: Exact | Sampled | None = None
+    """Their covariance."""
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
