@@ -86,3 +86,11 @@ def test_intervals_are_calibrated():
         _, lower, upper = SparseVAR(2).fit(y[:100]).forecast_interval(4)
         inside.append((lower <= y[100:]) & (y[100:] <= upper))
     assert 0.93 <= np.mean(inside) <= 0.975
+
+
+def test_a_constant_column_leaves_connectedness_alone(model, y):
+    total = model.connectedness().loc["to", "from"]
+    padded = y.assign(k=3.0)
+    assert SparseVAR(2).fit(padded).connectedness().loc["to", "from"] == pytest.approx(total, 1e-4)
+    rolled = SparseVAR(2).rolling_connectedness(padded, len(y))["total"]
+    assert rolled.item() == pytest.approx(total, 1e-4)

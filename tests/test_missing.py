@@ -114,3 +114,14 @@ def test_the_band_of_the_inverse():
     U = np.triu(np.tril(rng.standard_normal((9, 9)), 2), 1) + np.diag(rng.uniform(1, 2, 9))
     factor = np.column_stack([np.r_[np.zeros(k), U.diagonal(k)] for k in (2, 1, 0)])
     assert_allclose(invert_within_band(factor)[i, 2 + j - i], np.linalg.inv(U.T @ U)[i, j])
+
+
+@pytest.mark.parametrize("gone", [[0], [0, 1]])
+def test_a_long_gap_at_the_end_continues_from_the_last_value(gone):
+    z = np.random.default_rng(0).normal(1, 0.3, (1000, 2)).cumsum(axis=0)
+    model = SparseVAR(allowed=[], **truth.OLS).fit(z[:500])
+    history = z.copy()
+    history[500:, gone] = np.nan
+    assert model.forecast(history=history)[0].item() == pytest.approx(
+        model.forecast(501)[0].iloc[-1], rel=0.01
+    )

@@ -33,6 +33,11 @@ def by_step(values: Floats, first: int, names: pd.Index, axes: tuple[str, str]) 
     return pd.DataFrame(values.reshape(len(index), -1), index, names.rename(axes[1]))
 
 
+def _total(taken: Floats, process: Process) -> float:
+    """The mean share taken from others. A constant series has no variance to share out."""
+    return float(taken.sum() / max(process.scaling.varies.sum(), 1))
+
+
 def _spillovers(table: Floats) -> dict[str, Floats]:
     """What each series gives to the others and takes from them, from a table in percent."""
     given, taken = table.sum(axis=0) - table.diagonal(), table.sum(axis=1) - table.diagonal()
@@ -46,7 +51,7 @@ def connectedness(process: Process, steps: int, kind: str, names: pd.Index) -> p
     values = np.block(
         [
             [table, flow["from"][:, None]],
-            [flow["to"], flow["from"].mean()],
+            [flow["to"], _total(flow["from"], process)],
             [flow["net"], 0.0],
         ]
     )
@@ -62,7 +67,7 @@ def connectedness(process: Process, steps: int, kind: str, names: pd.Index) -> p
 def flows(process: Process, steps: int, kind: str) -> Floats:
     """The table's total and margins in one row, as :func:`flow_labels` names them."""
     margins = _spillovers(100 * shares(process, steps, kind)[-1])
-    return np.concatenate([[margins["from"].mean()], *margins.values()])
+    return np.concatenate([[_total(margins["from"], process)], *margins.values()])
 
 
 def flow_labels(names: pd.Index) -> pd.MultiIndex:
