@@ -7,6 +7,7 @@ from statsmodels.api import OLS
 from statsmodels.tsa.ar_model import AutoReg
 
 from sparsevar import SparseVAR, compare, maee, mafe, true_negative_rate, true_positive_rate
+from sparsevar._evaluation.metrics import diebold_mariano
 
 
 @pytest.mark.parametrize(("window", "horizon"), [(None, 1), (60, 3)])
@@ -145,3 +146,17 @@ def test_metrics(y):
     true, found = [1, 1, 0, 0, 0], [0.5, 0, 0, 0, 1]
     assert (maee(true, found), true_positive_rate(true, found)) == (0.5, 0.5)
     assert true_negative_rate(true, found) == pytest.approx(2 / 3)
+
+
+def test_diebold_mariano_is_missing_where_it_cannot_be_computed(y):
+    table = SparseVAR(alpha=0).backtest(y, 144, horizon=4).table()
+    assert table[["dm_statistic", "p_value"]].isna().all(axis=None)
+    assert table["mafe"].notna().all()
+    assert np.isnan(diebold_mariano(np.full(9, 0.1), 1)).all()
+
+
+def test_a_negative_variance_falls_back_on_students_test():
+    d = np.tile([1.0, -0.8], 6) + np.arange(12) / 100
+    centred = d - d.mean()
+    assert centred @ centred + 2 * centred[1:] @ centred[:-1] < 0
+    assert_allclose(diebold_mariano(d, 2), stats.ttest_1samp(d, 0)[:2])

@@ -49,7 +49,8 @@ def compare(
     -------
     DataFrame
         A row per model, with ``mafe``, ``msfe``, ``mafe_ratio``, ``msfe_ratio``, ``dm_statistic``
-        (negative is better than the baseline) and its two-sided ``p_value``.
+        (negative is better than the baseline) and its two-sided ``p_value``. Those two are NaN
+        unless the forecasts outnumber the steps of the horizon.
     """
     if not isinstance(models, Mapping):
         raise TypeError("models must be a dict from names to models.")

@@ -55,15 +55,20 @@ def diebold_mariano(differences: Floats, horizon: int) -> tuple[float, float]:
 
     With the small-sample correction of Harvey, Leybourne and Newbold (1997). If the variance with
     ``horizon − 1`` autocovariances is not positive, the horizon is taken as 1, as in R's dm.test.
+    Both are NaN where there are too few origins, or nothing varies, for a test.
     """
     n, mean = len(differences), differences.mean()
-    if n <= horizon or not differences.any():
+    if n <= horizon:
+        return np.nan, np.nan
+    if not differences.any():
         return 0.0, 1.0
+    if np.ptp(differences) <= 1e-12 * abs(mean):
+        return np.nan, np.nan
     centred = differences - mean
     covariances = [centred[lag:] @ centred[: n - lag] / n for lag in range(horizon)]
     variance = (covariances[0] + 2 * sum(covariances[1:])) / n
     if variance <= 0:
-        return diebold_mariano(differences, 1) if horizon > 1 else (np.sign(mean) * np.inf, 0.0)
+        return diebold_mariano(differences, 1) if horizon > 1 else (np.nan, np.nan)
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = float(mean * np.sqrt(correction / variance))
     return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
