@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from statsmodels.tsa.api import VAR
 
-from sparsevar import SparseVAR
+from sparsevar import SparseVAR, load, plot
 from sparsevar.datasets import make_var
 from tests import truth
 
@@ -160,3 +160,17 @@ def test_bad_arguments_are_named(y, options):
 def test_bad_data_is_named(y, spoil, message):
     with pytest.raises((ValueError, TypeError), match=message):
         SparseVAR(2).fit(spoil(y))
+
+
+def test_a_fit_keeps_its_own_settings_after_set_params(y, tmp_path):
+    drivers = ["a", "b"]
+    fit = SparseVAR(2, allowed=drivers).fit(y)
+    summary, band = fit.summary(), fit.irf_interval(2, n_resamples=4)[1]
+    drivers.clear()
+    fit.set_params(p=3, penalty="lasso", selection="bic", alpha=5.0, covariance=False, n_jobs=1)
+    assert fit.summary() == summary
+    assert_frame_equal(fit.irf_interval(2, n_resamples=4)[1], band)
+    assert "held-out" in plot.tuning_curve(fit).get_ylabel()
+    fit.save(tmp_path / "model")
+    expected = SparseVAR(2, allowed=["a", "b"], n_jobs=1).get_params()
+    assert load(tmp_path / "model").get_params() == expected

@@ -1,6 +1,7 @@
 """The estimator that users hold. Each method hands over to the module that owns its job."""
 
 from collections.abc import Hashable
+from copy import deepcopy
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
+_RUNTIME = ("n_jobs", "progress", "random_state")
+"""Arguments that do not shape a fit, and so may change after it."""
 
 
 class SparseVAR(BaseEstimator):
@@ -135,7 +138,7 @@ class SparseVAR(BaseEstimator):
         spec = Spec.check(self.get_params(), panel)
         fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags), "y")
         with bar("fitting" if self.progress else None):
-            self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)))
+            self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)), self.get_params())
         refits.warn(self._fit.warnings())
         return self
 
@@ -240,7 +243,7 @@ class SparseVAR(BaseEstimator):
     ) -> Interval:
         """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
         self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
-        bands = refits.response_bands(self.get_params(), self._fit, steps, kind, level, n_resamples)
+        bands = refits.response_bands(self._fit_params, self._fit, steps, kind, level, n_resamples)
         point, lower, upper = (
             dynamics.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
         )
@@ -284,7 +287,7 @@ class SparseVAR(BaseEstimator):
 
     def summary(self) -> str:
         """What was chosen and found, as text that a notebook shows as tables."""
-        return Summary.of(self._fitted, self.get_params())
+        return Summary.of(self._fitted, self._fit_params)
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
@@ -292,12 +295,18 @@ class SparseVAR(BaseEstimator):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""
-        archive.write(path, self.get_params(), self._fitted)
+        fit = self._fitted
+        archive.write(path, self._fit_params, fit)
 
     @property
     def _fitted(self) -> fitting.Fit:
         check_is_fitted(self, "_fit")
         return self._fit
+
+    @property
+    def _fit_params(self) -> dict[str, Any]:
+        """The arguments as they were at the fit, whatever ``set_params`` has done since."""
+        return {**self.get_params(), **self._settings}
 
     @property
     def _names(self) -> pd.Index:
@@ -313,7 +322,8 @@ class SparseVAR(BaseEstimator):
         _checks.choice("kind", kind, kinds)
         stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, minimum))
 
-    def _adopt(self, fit: fitting.Fit) -> None:
+    def _adopt(self, fit: fitting.Fit, params: dict[str, Any]) -> None:
+        self._settings = deepcopy({k: v for k, v in params.items() if k not in _RUNTIME})
         process, report, scale = fit.process, fit.report, fit.process.scaling.scale
         self.coef_, self.exog_coef_, self.intercept_ = process.coefficients()
         self.precision_ = rescale(process.precision, 1 / scale).toarray()
@@ -332,5 +342,5 @@ def load(path: str | PathLike[str]) -> SparseVAR:
     """Open a model written by :meth:`SparseVAR.save`. Nothing in the file is executed."""
     params, fit = archive.read(path, SparseVAR().get_params())
     model = SparseVAR(**params)
-    model._adopt(fit)
+    model._adopt(fit, params)
     return model

@@ -147,6 +147,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         found = estimate(design, grouping, [Prior()], settings, n_threads)
 
         self._dummies, self._single_response = dummies, y.ndim == 1
+        self._settings = {"selection": settings.selection}
         self.coef_ = found.coef.toarray()[:, np.argsort(order)] * y_unit[:, None] / x_unit
         self.intercept_ = of_y.center + found.free_coef[:, 0] * y_unit - self.coef_ @ of_x.center
         self.precision_ = rescale(found.precision, 1 / y_unit).toarray()

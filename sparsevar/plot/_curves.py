@@ -98,7 +98,8 @@ def tuning_curve(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.axvline(model.alpha_, color=ORANGE, linestyle="--", label=f"chosen: {model.alpha_:.3g}")
     ax.set_xscale("log")
     ax.legend(frameon=False, fontsize=8)
-    criterion = "held-out error, relative" if model.selection == "cv" else model.selection.upper()
+    selection = model._settings["selection"]
+    criterion = "held-out error, relative" if selection == "cv" else selection.upper()
     return finish(ax, "Tuning curve", "alpha (larger is sparser)", criterion)
 
 
