@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from statsmodels.tsa.api import VAR
 
-from sparsevar import SparseVAR, compare
+from sparsevar import SparseVAR, compare, load
 from tests import truth
 
 
@@ -107,3 +107,21 @@ def test_one_off_dummies_leave_the_tuning_alone(n, q, lags):
     assert fits[1].coef_[0].diagonal().mean() == pytest.approx(0.5, abs=0.1)
     widths = [np.subtract(*fit.forecast_interval(exog=np.zeros((1, 2)))[2:0:-1]) for fit in fits]
     assert np.median(widths[1] / widths[0]) == pytest.approx(1, abs=0.15)
+
+
+def test_bands_keep_the_variation_that_exog_supplies(tmp_path):
+    rng = np.random.default_rng(0)
+    x, z = rng.standard_normal((300, 1)), rng.standard_normal((300, 2))
+    for t in range(1, 300):
+        z[t] += 0.5 * z[t - 1] + [5 * x[t, 0], 0]
+    SparseVAR(**truth.OLS).fit(z, x).save(tmp_path / "model")
+    _, lower, upper = load(tmp_path / "model").irf_interval(1, n_resamples=200)
+    errors = VAR(z, x).fit(1).stderr[-2:].T
+    assert_allclose((upper - lower).loc[1], 2 * 1.96 * errors, rtol=0.25)
+
+
+def test_statsmodels_simulates_with_exog_at_its_means(driven, x):
+    process = SparseVAR(exog_lags=1).fit(driven, x).to_statsmodels()
+    assert process.simulate_var().shape == (1000, 4)
+    assert_allclose(process.simulate_var(20_000)[50:].mean(axis=0), driven.mean(), atol=1)
+    assert_allclose(process.mean(), driven.mean(), atol=0.5)

@@ -21,7 +21,7 @@ from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime import threads
 from sparsevar._runtime.progress import bar
-from sparsevar._var import dynamics, export, fitting, networks, outlook, stability
+from sparsevar._var import dynamics, fitting, networks, outlook, stability
 from sparsevar._var.spec import Spec
 
 if TYPE_CHECKING:
@@ -291,7 +291,9 @@ class SparseVAR(BaseEstimator):
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
-        return export.to_statsmodels(self._fitted.process, self._names)
+        from sparsevar._var.export import ExportedProcess
+
+        return ExportedProcess(self._fitted.process, self._names)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""

@@ -7,6 +7,7 @@ import io
 import json
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fitting import Fit, Givens
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 
@@ -113,6 +114,7 @@ def _arrays(fit: Fit) -> dict[str, Any]:
         "intercept": process.intercept,
         "error_variance": process.error_variance,
         "filled": fit.filled,
+        **({"series/first": fit.givens.first, "exog/all": fit.givens.exog} if fit.givens else {}),
     }
 
 
@@ -140,7 +142,11 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in _CURVES), "a curve")
     lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
     scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()
-    return Fit(process, report, end, lengths, array("filled", (process.q,)), scores)
+    givens = None
+    with suppress(KeyError):  # These members are optional.
+        first = array("series/first", (len(lengths), process.order, process.q))
+        givens = Givens(first, array("exog/all", (lengths.sum(), len(end.exog_names))))
+    return Fit(process, report, end, lengths, array("filled", (process.q,)), scores, givens)
 
 
 def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:

@@ -1,6 +1,6 @@
 """From a panel to a fitted process: the lag order, the missing values and the engine."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,6 +31,16 @@ class Choices:
 
 
 @dataclass(frozen=True)
+class Givens:
+    """What the training rows were conditioned on, which a bootstrap must keep."""
+
+    first: Floats
+    """(replicates, order, q) the first rows, standardized, with any gaps filled."""
+    exog: Floats
+    """(rows, m) for all replicates."""
+
+
+@dataclass(frozen=True)
 class Fit:
     """A process with what is needed to continue it and to describe it."""
 
@@ -41,8 +51,10 @@ class Fit:
     lengths: Ints
     filled: Ints
     """(q,) how many values of each series were missing."""
-    lag_scores: Floats = field(default_factory=lambda: np.empty(0))
+    lag_scores: Floats
     """For p = 1, 2, …, if the order was chosen."""
+    givens: Givens | None
+    """None in a model saved without them."""
 
     @property
     def choices(self) -> Choices:
@@ -94,7 +106,13 @@ def fit_design(
     process = lagged.process(found)
     filled = np.bincount(stack.gaps[1], minlength=process.q)
     end = recent(panel, process)
-    return Fit(process, found.report, end, stack.lengths, filled, lag_scores), lagged
+    lengths, order = stack.lengths, process.order
+    rows = (np.cumsum(lengths) - lengths)[:, None] + np.minimum(
+        np.arange(order), lengths[:, None] - 1
+    )
+    first = lagged.stack.standardized(rows.ravel()).reshape(*rows.shape, -1)
+    givens = Givens(first, stack.exog)
+    return Fit(process, found.report, end, lengths, filled, lag_scores, givens), lagged
 
 
 def _require_rows(panel: Panel, order: int) -> None:

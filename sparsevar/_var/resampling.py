@@ -11,7 +11,7 @@ from sparsevar._regression.settings import Tuning
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var import dynamics, forecasting
 from sparsevar._var.design import Lagged, many_alike
-from sparsevar._var.fitting import Fit, fit
+from sparsevar._var.fitting import Fit, Givens, fit
 from sparsevar._var.networks import strengths
 from sparsevar._var.spec import Spec
 
@@ -72,7 +72,7 @@ def ranking(fitted: Fit, resamples: list[coo_array], kind: str) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class ResponseResample:
-    """A task: the impulse responses of a fit to data simulated from the fit."""
+    """A task: the impulse responses of a fit to data simulated with the fit's own exog."""
 
     fitted: Fit
     spec: Spec
@@ -81,15 +81,25 @@ class ResponseResample:
 
     def __call__(self, seed: int, n_threads: int) -> Floats:
         process, rng = self.fitted.process, np.random.default_rng(seed)
-        replicates = []
-        for part, n in zip(self.fitted.end.replicates, self.fitted.lengths, strict=True):
-            # Exogenous series are held at their means, where they have no effect.
-            exog = np.tile(process.exog_scaling.center, (n, 1))
-            values = forecasting.simulate(process, forecasting.origin(process, part, exog), rng)
-            replicates.append(replace(part, values=values, index=pd.RangeIndex(n), exog=exog))
+        givens, lengths = self.fitted.givens or self._guess(rng), self.fitted.lengths
+        replicates, exogs = [], np.split(givens.exog, np.cumsum(lengths)[:-1])
+        for part, first, exog in zip(self.fitted.end.replicates, givens.first, exogs, strict=True):
+            if len(exog) > process.order:
+                start = forecasting.Origin(first, np.empty((*first.shape, 0)), process.drift(exog))
+                path = forecasting.simulate(process, start, rng)
+                values = np.vstack([process.scaling.restore(first), path])
+                index = pd.RangeIndex(len(exog))
+                replicates.append(replace(part, values=values, index=index, exog=exog))
         panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))
         refit = fit(panel, self.spec, n_threads, self.fitted.choices)
         return dynamics.responses(refit.process, self.steps, self.kind)
+
+    def _guess(self, rng: np.random.Generator) -> Givens:
+        """For a file that lacks them: start at the mean, with exogenous noise of the right size."""
+        process, lengths = self.fitted.process, self.fitted.lengths
+        noise = rng.standard_normal((lengths.sum(), len(process.exog_scaling.center)))
+        first = np.zeros((len(lengths), process.order, process.q))
+        return Givens(first, process.exog_scaling.restore(noise * process.exog_scaling.varies))
 
 
 def bands(point: Floats, resamples: list[Floats], level: float) -> tuple[Floats, Floats]:
