@@ -125,3 +125,14 @@ def test_statsmodels_simulates_with_exog_at_its_means(driven, x):
     assert process.simulate_var().shape == (1000, 4)
     assert_allclose(process.simulate_var(20_000)[50:].mean(axis=0), driven.mean(), atol=1)
     assert_allclose(process.mean(), driven.mean(), atol=0.5)
+
+
+@pytest.mark.parametrize("digits", [2, 3, 6, 15])
+def test_decimal_years_match_to_their_rounding(driven, x, digits):
+    years = (2000 + np.arange(160) / 12).round(digits)
+    expected = SparseVAR().fit(driven, x).forecast(5, exog=x)
+    driven, x = driven.set_axis(years[:150]), x.set_axis(years)
+    found = SparseVAR().fit(driven, x).forecast(5, exog=x)
+    assert_allclose(found, expected)
+    assert_allclose(found.index, years[150:155], rtol=0, atol=1e-4)
+    assert len(SparseVAR().backtest(driven, 2000 + 148 / 12, exog=x).forecasts) == 2

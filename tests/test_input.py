@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -126,6 +127,24 @@ CALENDARS = {
         "2021-03-26 10:00", periods=42, freq="h", tz="Europe/Brussels"
     ),
     "fixed offset": pd.date_range("2021-03-26 10:00+05:30", periods=42, freq="15min"),
+    "semi-monthly": unlabelled(pd.date_range("2000-01-01", periods=42, freq="SMS")),
+    "mid-months and ends": unlabelled(pd.date_range("2000-01-15", periods=42, freq="SME")),
+    "dekads": pd.DatetimeIndex([f"{2000 + i // 36}-{i // 3 % 12 + 1}-{i % 3}1" for i in range(42)]),
+    "business month ends": unlabelled(pd.date_range("2000-01-01", periods=42, freq="BME")),
+    "third Fridays": unlabelled(pd.date_range("2000-01-01", periods=42, freq="WOM-3FRI")),
+    "every four weeks": unlabelled(pd.date_range("2000-01-01", periods=42, freq="28D")),
+    "office hours": unlabelled(pd.date_range("2021-01-04 09:00", periods=42, freq="bh")),
+    "Sunday to Thursday": TRADING - pd.Timedelta(days=1),
+    "three days a week": unlabelled(
+        pd.date_range("2021-01-04", periods=42, freq=pd.offsets.CDay(weekmask="Mon Wed Fri"))
+    ),
+    "weekday periods": pd.bdate_range("2021-01-04", periods=42).to_period("D"),
+    **{
+        f"{zone} days in UTC": unlabelled(
+            pd.bdate_range("2021-02-15", periods=42, tz=zone).tz_convert("UTC")
+        )
+        for zone in ("America/New_York", "Europe/London")
+    },
     "quarters": pd.period_range("1990Q1", periods=42, freq="Q", name="when"),
     "years": pd.Index(np.arange(1950, 1992)),
     "tens": pd.Index(np.arange(0, 420, 10), name="minute"),
@@ -159,7 +178,16 @@ def test_dates_given_newest_first_are_put_in_order(model, y, relabel):
 
 
 @pytest.mark.parametrize(
-    "name", ["month starts", "mid-months", "weeks", "quarters", "years", "hours across DST"]
+    "name",
+    [
+        "month starts",
+        "semi-monthly",
+        "mid-months",
+        "weeks",
+        "quarters",
+        "years",
+        "hours across DST",
+    ],
 )
 def test_an_absent_row_is_named(y, name):
     index = CALENDARS[name]
@@ -215,3 +243,25 @@ def test_any_fit_is_sound_or_refused(n, q, replicates, exponent, missing, shape,
             raise
         assert np.isfinite(pd.concat(fit.forecast_interval(3))).all(axis=None)
     truth.assert_positive_definite(fit.precision_)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("durations", pa.duration("s")), ("month starts", pa.date32()), ("weeks", pa.timestamp("ms"))],
+)
+def test_arrow_indexes(y, name, kind):
+    index = CALENDARS[name]
+    arrow = pd.Index(pd.arrays.ArrowExtensionArray(pa.array(index[:40]).cast(kind)))
+    assert list(SparseVAR().fit(y[:40].set_axis(arrow)).forecast(2).index) == list(index[40:])
+
+
+def test_arrow_dictionary_columns(y):
+    def encoded(values):
+        return pd.arrays.ArrowExtensionArray(pa.array(values).dictionary_encode())
+
+    expected = SparseVAR().fit(y).forecast()
+    assert_frame_equal(SparseVAR().fit(y.assign(a=encoded(y["a"]))).forecast(), expected)
+    with pytest.raises(ValueError, match=r"'city'.*not numeric"):
+        SparseVAR().fit(y.assign(city=encoded(["Leuven"] * 150)))
+    keyed = y.set_index([pd.Index(encoded(["x"] * 150)), y.index])
+    assert_allclose(SparseVAR().fit(keyed).forecast().loc["x"], expected)

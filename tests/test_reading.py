@@ -76,6 +76,13 @@ FORMS = {
     "excel": binary(CLEAN.to_excel),
     "excel with margins": binary(lambda out: CLEAN.to_excel(out, startrow=3, startcol=2)),
     "parquet": binary(CLEAN.to_parquet),
+    "parquet with shuffled plain dates": binary(
+        CLEAN.assign(date=DATES.date)
+        .reset_index(drop=True)
+        .iloc[[2, 0, 3, 1]]
+        .reset_index(drop=True)
+        .to_parquet
+    ),
     "parquet with text dates": binary(CLEAN.set_axis(DATES.astype(str)).reset_index().to_parquet),
 }
 
@@ -257,3 +264,20 @@ def test_fred_md_as_downloaded(public_data):
     assert list(raw.index) == list(pd.date_range("1959-01-01", periods=729, freq="MS"))
     prepared = read_series(public_data / "fred_md.csv")
     assert transform_fred(raw)["INDPRO"].corr(prepared["INDPRO"]) > 0.98
+
+
+def test_fred_codes_keep_to_each_replicate_and_to_the_order_of_time():
+    one = pd.DataFrame({"x": [1.0, 3, 7, 8]}, DATES)
+    found = transform_fred(pd.concat({"us": one, "eu": 100 * one[::-1]}), {"x": 2})
+    assert found["x"].to_dict() == {
+        (area, date): scale * change
+        for area, scale in (("us", 1), ("eu", 100))
+        for date, change in zip(DATES[1:], [2, 4, 1], strict=True)
+    }
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Europe/London"])
+def test_trading_days_with_offsets_stay_local_days(read, zone):
+    days = pd.bdate_range("2023-03-01", periods=30, tz=zone, name="Date")
+    found = read(pd.DataFrame({"x": np.arange(30.0) ** 2}, days).to_csv())
+    assert list(found.index) == list(days.tz_localize(None))

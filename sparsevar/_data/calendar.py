@@ -12,8 +12,8 @@ from pandas.tseries.frequencies import to_offset
 from sparsevar._data.dates import looks_like_time, parse_times
 from sparsevar._typing import Floats, Ints
 
-_LONGEST_HOLIDAY = 5
-"""Trading days. A longer closure counts as a gap."""
+_HOUR = 1.01 / 24
+"""In days: how far daylight saving moves a local time that is given in UTC."""
 
 
 @dataclass(frozen=True)
@@ -21,15 +21,28 @@ class Step:
     """The distance from one row to the next."""
 
     size: Any
-    """A number (of periods, for a PeriodIndex), a Timedelta or a calendar offset."""
+    """A number (of periods, for a PeriodIndex), a Timedelta, an offset, or days of the month."""
     exact: bool = True
     """False if the true next time may differ: trading days, or uneven sampling."""
 
 
+def plain(values: Any) -> Any:
+    """An index or a column with its categories spelt out, and its times in NumPy's types."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return values.astype(object).infer_objects()
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "fiub":
+        array = values.array.__arrow_array__()
+        if hasattr(array.type, "index_type"):
+            array = array.cast(array.type.value_type)
+        column = array.to_pandas(date_as_object=False).rename(values.name)
+        return pd.Index(column) if isinstance(values, pd.Index) else column.set_axis(values.index)
+    return values
+
+
 def as_times(index: pd.Index) -> pd.Index:
     """The index with its dates, if they are text or Python objects, as real times."""
-    if isinstance(index, pd.CategoricalIndex):
-        index = pd.Index(np.asarray(index), name=index.name)
+    index = plain(index)
     if index.hasnans:
         raise ValueError(f"Row {int(np.argmax(index.isna())) + 1} has no time in the index.")
     kind = index.inferred_type
@@ -70,6 +83,8 @@ def find_step(index: pd.Index) -> tuple[Step, int | None]:
     if isinstance(index, pd.DatetimeIndex):
         return _calendar_step(index)
     if isinstance(index, pd.PeriodIndex):
+        if index.freqstr == "D" and (found := _weekday_step(index.to_timestamp())):
+            return found
         size, exact, gap = _spacing(np.diff(index.asi8) / index.freq.n)
         return Step(max(round(size), 1), exact), gap
     if isinstance(index, pd.TimedeltaIndex):
@@ -92,6 +107,8 @@ def following(index: pd.Index, step: Step, n: int) -> pd.Index:
         except (OverflowError, ValueError) as error:
             raise ValueError(f"{n} steps go beyond the dates that pandas can hold.") from error
     if isinstance(index, pd.PeriodIndex):
+        if isinstance(size, offsets.BaseOffset):
+            return _following_dates(last.start_time, size, n).to_period(index.freq).rename(name)
         return pd.period_range(last, periods=n * size + 1, name=name)[size::size]
     if isinstance(index, pd.TimedeltaIndex):
         return pd.timedelta_range(last + size, periods=n, freq=size, name=name).as_unit(index.unit)
@@ -99,6 +116,21 @@ def following(index: pd.Index, step: Step, n: int) -> pd.Index:
         return pd.RangeIndex(last + size, last + size * (n + 1), size, name=name)
     ahead = last + size * np.arange(1, n + 1)
     return pd.Index([float(f"{time:.15g}") for time in ahead], name=name)
+
+
+def locate(index: pd.Index, times: pd.Index) -> Ints:
+    """The positions of times in a sorted index, or −1. Decimals need agree only to rounding."""
+    if "f" in (index.dtype.kind, times.dtype.kind) and {index.dtype.kind, times.dtype.kind} <= {
+        *"if"
+    }:
+        nearby = {"method": "nearest", "tolerance": rounding(index if len(index) > 1 else times)}
+        return np.asarray(index.astype(float).get_indexer(times.astype(float), **nearby))
+    return np.asarray(index.get_indexer(times))
+
+
+def rounding(index: pd.Index) -> float:
+    """How far apart two sorted decimal times, such as 2001.083 and 2001.0833, may be and be one."""
+    return float(np.diff(index).min() / 10 if len(index) > 1 else 1e-6 * abs(index[0]))
 
 
 def label(time: Any) -> str:
@@ -112,7 +144,19 @@ def _following_dates(last: pd.Timestamp, size: Any, n: int) -> pd.DatetimeIndex:
         return pd.date_range(last, periods=n + 1, freq=size)[1:]
     # Days and longer steps follow the wall clock across changes of daylight saving time.
     wall = last.tz_localize(None)
-    if type(size) is pd.DateOffset:
+    if isinstance(size, tuple):
+        months = np.datetime64(wall, "M") + np.arange(n // len(size) + 3)[:, None]
+        days = months.astype("datetime64[D]")
+        days = np.minimum(days[:-1] + (np.array(size) - 1), days[1:] - 1).ravel()
+        dates = pd.DatetimeIndex(days[days > np.datetime64(wall, "D")][:n]) + (
+            wall - wall.normalize()
+        )
+    elif isinstance(size, offsets.CustomBusinessDay):
+        days = np.busday_offset(
+            wall.date(), size.n * np.arange(1, n + 1), "backward", busdaycal=size.calendar
+        )
+        dates = pd.DatetimeIndex(days) + (wall - wall.normalize())
+    elif type(size) is pd.DateOffset:
         dates = pd.DatetimeIndex(
             [wall + pd.DateOffset(k * size.n, **size.kwds) for k in range(1, n + 1)]
         )
@@ -139,27 +183,69 @@ def _spacing(distances: Floats) -> tuple[float, bool, int | None]:
 
 
 def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
-    with warnings.catch_warnings():  # Its type is changing, and to_offset takes either.
-        warnings.filterwarnings("ignore", ".*infer_freq")
-        frequency = index.freq or (pd.infer_freq(index) if len(index) >= 3 else None)
-    if frequency is not None:
-        return Step(to_offset(frequency)), None
+    if (frequency := index.freq or pd.DatetimeIndex(index, freq="infer").freq) is not None:
+        return Step(frequency), None
     wall = index.tz_localize(None)
     days = np.diff(wall.to_numpy()) / np.timedelta64(1, "D")
-    if len(days) and days.min() >= 25 and (months := np.diff(12 * wall.year + wall.month)).all():
-        size, exact, gap = _spacing(months.astype(float))
-        if wall.is_month_start.all():
-            return Step(offsets.MonthBegin(round(size)), exact), gap
-        if wall.is_month_end.all():
-            return Step(offsets.MonthEnd(round(size)), exact), gap
-        return Step(pd.DateOffset(months=round(size)), exact and wall.day.nunique() == 1), gap
-    if (days == days.round()).all() and days.all():
-        if len(days) >= 5 and np.median(days) == 1 and (wall.day_of_week < 5).all():
-            dates = wall.to_numpy().astype("datetime64[D]")
-            closed = np.busday_count(dates[:-1], dates[1:]) > _LONGEST_HOLIDAY
-            return Step(offsets.BDay(), exact=False), int(closed.argmax()) if closed.any() else None
-        size, exact, gap = _spacing(days)
-        return Step(offsets.Day(round(size)), exact), gap
+    monthly = len(days) and days.min() >= 25
+    if (
+        not len(days)
+        or days.min() < 0.9
+        or (np.abs(days - days.round()).max() > _HOUR and not monthly)
+    ):
+        return _clock_step(index)
+    # Whole days back from the last row, whose time of day the future will have.
+    wall = wall[-1] + (wall - wall[-1]).round("D")
+    if found := _month_step(wall) or _weekday_step(wall):
+        return found
+    size, exact, gap = _spacing(days.round())
+    return Step(offsets.Day(round(size)), exact), gap
+
+
+def _clock_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
     size, exact, gap = _spacing(np.asarray((index[1:] - index[:-1]).total_seconds()))
     tick = max(pd.Timedelta(seconds=size).as_unit(index.unit), pd.Timedelta(1, index.unit))
     return Step(to_offset(tick), exact), gap
+
+
+def _month_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
+    """Once in some months, or on the same few days of each."""
+    days, months = np.diff(wall) / np.timedelta64(1, "D"), np.asarray(12 * wall.year + wall.month)
+    if days.min() >= 25 and np.diff(months).all():
+        size, exact, gap = _spacing(np.diff(months).astype(float))
+        for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
+            if all(map(kind().is_on_offset, wall)):
+                return Step(kind(round(size)), exact), gap
+        return Step(pd.DateOffset(months=round(size)), exact and wall.day.nunique() == 1), gap
+    marks, place = np.unique(np.where(wall.is_month_end, 31, wall.day), return_inverse=True)
+    if 1 < len(marks) <= 4 and len(wall) > 2 * len(marks):
+        size, exact, gap = _spacing(np.diff(months * len(marks) + place).astype(float))
+        if exact and size == 1:
+            return Step(tuple(marks.tolist())), gap
+    return None
+
+
+def _weekday_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
+    """The same days of each week, with holidays. A closure of a week or more is a gap."""
+    dates, counts = (
+        wall.to_numpy().astype("datetime64[D]"),
+        np.bincount(wall.day_of_week, minlength=7),
+    )
+    mask = 3 * counts > counts.max()
+    if len(wall) < 2 * mask.sum():  # Too few rows to show an unusual week.
+        mask = np.arange(7) < 5
+        if (
+            counts[5:].any()
+            or len(wall) < 3
+            or (len(wall) < 6 and (np.diff(dates).astype(int) == 1).all())
+        ):
+            return None
+    if not 1 < mask.sum() < 7:
+        return None
+    steps = np.busday_count(dates[:-1], dates[1:], mask)
+    if np.mean(steps == 1) <= 0.7:
+        return None
+    names = " ".join(np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[mask])
+    offset = offsets.BDay() if names == "Mon Tue Wed Thu Fri" else offsets.CDay(weekmask=names)
+    closed = steps > mask.sum()
+    return Step(offset, exact=False), int(closed.argmax()) if closed.any() else None

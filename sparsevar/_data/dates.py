@@ -9,6 +9,7 @@ import pandas as pd
 
 _CLOCK = r"(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*))?"
 _NAME = r"(?P<month>(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?"
+_ZONE = r"(Z|UTC|[+-]\d\d(?::?\d\d)?)"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -122,8 +123,13 @@ def _with_clock(days: pd.Series, clocks: pd.Series, texts: pd.Index) -> pd.Datet
     if clocks.isna().all():
         return pd.DatetimeIndex(days)
     stamps = days.dt.strftime("%Y-%m-%d ") + clocks.fillna("00:00")
-    zones = stamps.str.extract(r":\d\d(?:\.\d+)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)$")[0]
+    zones = stamps.str.extract(rf":\d\d(?:\.\d+)? ?{_ZONE}$")[0]
     _require(zones.isna() == zones.isna()[0], texts, "differs from the others in having a zone")
-    times = pd.to_datetime(stamps, format="mixed", errors="coerce", utc=zones.nunique() > 1)
+    if zones.nunique() > 1 and days.is_unique:
+        # One row a day, across daylight saving: in UTC, midnight would fall on another day.
+        stamps = stamps.str.replace(rf" ?{_ZONE}$", "", regex=True)
+    times = pd.to_datetime(
+        stamps, format="mixed", errors="coerce", utc=zones.nunique() > 1 and not days.is_unique
+    )
     _require(times.notna(), texts, "has no valid time of day")
     return pd.DatetimeIndex(times)

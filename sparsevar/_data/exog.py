@@ -60,6 +60,8 @@ def read_future(
 def _after(index: pd.Index, known: pd.Index) -> pd.Index:
     if not calendar.is_ordered(known):
         return index[index.get_indexer(known[-1:])[0] + 1 :]
+    if known.dtype.kind == index.dtype.kind == "f":
+        return index[index > known[-1] + calendar.rounding(index)]
     comparable = type(index) is type(known) and index.dtype.kind == known.dtype.kind
     return index[index > known[-1]] if comparable else index[:0]
 
@@ -88,7 +90,7 @@ def _take(table: Table, times: pd.Index, panel: Panel, part: Replicate) -> Float
     """The rows for these times: by label if both sides have labels, and else by position."""
     where, values = panel.where(part), table.values
     if table.labelled and panel.timed:
-        positions = table.index.get_indexer(times)
+        positions = calendar.locate(table.index, times)
         if (positions < 0).any():
             absent = _checks.listing(map(calendar.label, times[positions < 0]))
             first, last = map(calendar.label, table.index[[0, -1]])

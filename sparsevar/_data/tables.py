@@ -88,14 +88,14 @@ def _split(data: Any, role: str) -> tuple[dict[Hashable, Any], Hashable | None]:
             return {0: data}, None
         if index.nlevels > 2:
             raise ValueError(f"{role} has {index.nlevels} index levels; give (replicate, time).")
-        outer, inner = index.get_level_values(0), index.get_level_values(1)
+        outer, inner = (calendar.plain(index.get_level_values(level)) for level in (0, 1))
         if outer.hasnans:
             raise ValueError(f"Row {int(np.argmax(outer.isna())) + 1} of {role} has no replicate.")
         dated = [isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) for x in (outer, inner)]
         if dated == [True, False] and not calendar.is_ordered(inner):
             raise ValueError(f"The index of {role} must be (replicate, time); use swaplevel().")
-        groups = data.groupby(level=0, sort=False, observed=True)
-        return {key: part.droplevel(0) for key, part in groups}, outer.name or "replicate"
+        groups = data.set_axis(inner).groupby(outer, sort=False)
+        return dict(iter(groups)), outer.name or "replicate"
     if isinstance(data, list | tuple):
         nested = all(isinstance(x, pd.Series) or getattr(x, "ndim", 0) == 2 for x in data)
     elif hasattr(data, "__array__"):
@@ -159,7 +159,8 @@ def _numbers(frame: pd.DataFrame, role: str) -> Floats:
     if all(dtype.kind in "fiub" for dtype in frame.dtypes):
         return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
     columns = []
-    for name, column in frame.items():
+    for name, given in frame.items():
+        column = calendar.plain(given)
         kind = pd.api.types.infer_dtype(column.dropna())
         if kind not in _NUMBERS:
             value = next(

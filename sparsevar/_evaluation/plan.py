@@ -96,9 +96,10 @@ def _cuts_by_time(panel: Panel, start: Any, lead: int) -> tuple[Ints, Ints]:
 def _position(times: pd.Index, start: Any) -> int:
     """The first time at or after ``start``, which may be partial, as "2001" is."""
     if times.dtype.kind in "if":
-        if float(start) < times[0] or float(start) > times[-1]:
+        slack = calendar.rounding(times) if times.dtype.kind == "f" else 0.0
+        if not times[0] - slack <= float(start) <= times[-1] + slack:
             raise KeyError(start)
-        return int(times.searchsorted(float(start)))
+        return int(times.searchsorted(float(start) - slack))
     if isinstance(start, float):
         raise TypeError(start)
     if isinstance(times, pd.DatetimeIndex):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._data import calendar
 from sparsevar._data.dates import looks_like_time, parse_times
 from sparsevar._io.numbers import is_missing, is_number, to_floats
 
@@ -118,7 +119,7 @@ def take_time(
     if is_dated(column):
         if pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer"):
             return parse_times(pd.Index(column.map(str), name=name), dayfirst).rename(name)
-        return pd.Index(column).rename(name)
+        return calendar.as_times(pd.Index(column)).rename(name)
     if is_text(column) or column.dtype.kind == "m":
         return pd.Index(column.tolist(), name=name)
     values = to_floats(column, decimal)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.offsets import BusinessDay
 
 from sparsevar._data.exog import read_future, read_with_exog
 from sparsevar._data.panel import Panel, Replicate
@@ -97,7 +98,8 @@ def _read_history(fit: Fit, history: Any) -> Panel:
             isinstance(index, pd.DatetimeIndex) and index.freq
         )
         alike = index.dtype.kind == trained.index.dtype.kind and type(index) is type(trained.index)
-        doubtful = len(index) < 3 or not (trained.step.exact and part.step.exact)
+        weekly = isinstance(part.step.size, BusinessDay) and len(index) >= 14
+        doubtful = len(index) < 3 or not (weekly or (trained.step.exact and part.step.exact))
         step = trained.step if alike and doubtful and not stated else part.step
         return replace(part, step=step, exog=np.broadcast_to(center, (len(part), len(center))))
 

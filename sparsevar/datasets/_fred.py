@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._data import calendar
 
 # code: (whether to take logs, how often to difference). Code 7 differences the growth rate.
 _CODES = {
@@ -22,7 +23,8 @@ _CODES = {
 def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -> pd.DataFrame:
     """Make FRED series stationary by their codes, and drop the first rows, which that uses up.
 
-    By default the codes are those that :func:`sparsevar.read_series` found in the file.
+    By default the codes are those that :func:`sparsevar.read_series` found in the file. Each
+    replicate is transformed alone, in order of time.
 
     >>> transform_fred(pd.DataFrame({"x": [1.0, 3.0, 7.0]}), {"x": 2})["x"].tolist()
     [2.0, 4.0]
@@ -33,8 +35,20 @@ def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -
             f"No transformation code from 1 to 7 for {_checks.listing(absent)}. Read a file that "
             "has a 'Transform:' row with read_series, or pass codes."
         )
-    columns = {name: _apply(column, known[name]) for name, column in data.items()}
-    result = pd.DataFrame(columns).iloc[max(_CODES[known[name]][1] for name in data.columns) :]
+    lost = max(_CODES[known[name]][1] for name in data.columns)
+
+    def transform(part: pd.DataFrame) -> pd.DataFrame:
+        times = calendar.as_times(part.index.get_level_values(part.index.nlevels - 1))
+        part = part.iloc[calendar.time_order(times, "")]
+        return pd.DataFrame({name: _apply(x, known[name]) for name, x in part.items()}).iloc[lost:]
+
+    keys = list(range(data.index.nlevels - 1))
+    groups = (
+        data.groupby(level=keys if len(keys) > 1 else 0, sort=False, observed=True)
+        if keys
+        else [(0, data)]
+    )
+    result = pd.concat([transform(part) for _, part in groups])
     result.attrs = {}  # Without its codes, the result cannot be transformed twice by mistake.
     return result
 
