@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sparsevar import read_series
-from sparsevar._io import sources
+from sparsevar._io import limits
 from sparsevar.datasets import transform_fred
 
 DATES = pd.date_range("2020-01-31", periods=4, freq="ME", name="date")
@@ -214,7 +214,7 @@ def test_faults_are_named(read, content, message):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 50)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50)
     with pytest.raises(ValueError, match="over the limit"):
         read(TEXT)
 
@@ -281,3 +281,35 @@ def test_trading_days_with_offsets_stay_local_days(read, zone):
     days = pd.bdate_range("2023-03-01", periods=30, tz=zone, name="Date")
     found = read(pd.DataFrame({"x": np.arange(30.0) ** 2}, days).to_csv())
     assert list(found.index) == list(days.tz_localize(None))
+
+
+@pytest.mark.parametrize(
+    ("form", "limit"),
+    [
+        ("padded", "MAX_CELLS"),
+        ("excel", "MAX_CELLS"),
+        ("parquet", "MAX_PARQUET_CELLS"),
+        ("long", "MAX_PARQUET_CELLS"),
+    ],
+)
+def test_limits_on_cells(read, monkeypatch, form, limit):
+    monkeypatch.setattr(limits, limit, 7)
+    with pytest.raises(ValueError, match=r"^The table has over 7 cells"):
+        read(FORMS[form])
+
+
+def test_running_out_of_memory_is_not_damage(read, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("zipfile.ZipFile", exhausted)
+    monkeypatch.setattr("pyarrow.parquet.ParquetFile", exhausted)
+    for form in ("excel", "parquet"):
+        with pytest.raises(MemoryError, match="ran out of memory"):
+            read(FORMS[form])
+
+
+def test_fred_qd_has_a_row_of_factors_too(read):
+    found = read("sasdate,a,b\nfactors,1,0\ntransform,5,2\n3/1/1959,1,2\n6/1/1959,3,4\n")
+    assert found.attrs == {"factors": {"a": 1, "b": 0}, "transform": {"a": 5, "b": 2}}
+    assert found.to_numpy().tolist() == [[1, 2], [3, 4]]

@@ -48,19 +48,22 @@ def write(path: str | PathLike[str], params: dict[str, Any], fit: Fit) -> None:
             bundle.writestr(zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED)
 
 
+@memory.explained("Opening the model", "")
 def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[dict[str, Any], Fit]:
     """The settings, over the defaults of any that the file predates, and the fit."""
     with Path(path).expanduser().open("rb") as stream:
         try:
             with zipfile.ZipFile(stream) as bundle:
                 size = sum(member.file_size for member in bundle.infolist())
-                memory.require(3 * size, "Unpacking it", "")
+                memory.require(3 * size, f"Unpacking {path}", "")
                 document = json.loads(bundle.read(_DOCUMENT))
                 _expect(document["format"] == FORMAT and document["version"] >= 1, "its format")
                 if document["version"] <= VERSION:
                     params = {key: decode(value) for key, value in document["params"].items()}
                     _expect(params.keys() <= defaults.keys(), "its settings")
                     return defaults | params, _fit(document, _array_reader(bundle))
+        except MemoryError:
+            raise
         except Exception as error:  # Damage can surface in any of the decoders, as any error.
             raise ValueError(
                 f"{path} is damaged, or is not a sparsevar model ({type(error).__name__}: {error})."

@@ -11,13 +11,15 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._data import calendar
-from sparsevar._io import numbers, roles, sources
+from sparsevar._io import limits, numbers, roles, sources
 from sparsevar._io.grid import find_table
+from sparsevar._runtime import memory
 
 LAYOUTS = ("auto", "wide", "long", "transposed")
 _FRED_ROWS = ("transform", "factors")
 
 
+@memory.explained("Reading the file", "Split it, or use a machine with more.")
 def read_series(
     path: str | PathLike[str],
     *,
@@ -70,11 +72,12 @@ def read_series(
         raise TypeError("columns must be a list of names.")
     file = Path(path).expanduser()
     if sources.is_parquet(file):
-        table, sep = sources.read_parquet(file), None
+        table, cells = sources.read_parquet(file), sources.Cells([])
         table.index += 1
     else:
-        rows, sep = sources.read_rows(file, encoding, sep, sheet)
-        table = find_table(rows, header, delimited=sep is not None)
+        cells = sources.read_cells(file, encoding, sep, sheet)
+        table = find_table(cells.rows, header, delimited=cells.sep is not None)
+    sep = cells.sep
     if table.empty:
         raise ValueError("The file has no data.")
 
@@ -88,7 +91,7 @@ def read_series(
         decimal = numbers.find_decimal([column for _, column in table.items()], sep)
     decimal = _checks.choice("decimal", decimal, (".", ","))
     keys = roles.take_replicate(table, replicate)
-    times = roles.take_time(table, time, decimal, dayfirst)
+    times = roles.take_time(table, time, decimal, dayfirst, cells.epoch)
 
     if layout == "long" or series or value or (layout == "auto" and _is_long(table, times)):
         frame = _pivot(table, keys, times, series, value, decimal)
@@ -177,7 +180,7 @@ def _pivot(
             f"Row {table.index[at]} repeats the series {names[at]!r} at "
             f"{calendar.label(times[at])}. If there are replicates, name them with replicate."
         )
-    sources.require_cells((row.max() + 1) * len(distinct), sources.MAX_PARQUET_CELLS)
+    limits.require_cells((row.max() + 1) * len(distinct), packed=True)
     wide = np.full((row.max() + 1, len(distinct)), np.nan)
     wide[row, column] = values
     return pd.DataFrame(wide, index.unique(), list(distinct))

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Hashable
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ def take_replicate(table: pd.DataFrame, name: Any) -> pd.Index | None:
 
 
 def take_time(
-    table: pd.DataFrame, name: Any, decimal: str, dayfirst: bool | None
+    table: pd.DataFrame, name: Any, decimal: str, dayfirst: bool | None, epoch: datetime
 ) -> pd.Index | None:
     """Remove the time column, if there is one, and return its times."""
     if name is None:
@@ -128,7 +129,7 @@ def take_time(
     whole = pd.Index(values.astype(np.int64), name=name)
     if _key(name) == "date" and 10_000 < whole.min() <= whole.max() < 80_000:
         warnings.warn(f"Column {name!r} was read as Excel's day numbers.", stacklevel=3)
-        return pd.to_datetime(whole, unit="D", origin="1899-12-30")
+        return pd.to_datetime(whole, unit="D", origin=epoch)
     return _compact_dates(whole)
 
 

@@ -1,26 +1,28 @@
 """Opening a file of any supported kind, within the limits on size."""
 
 import datetime as dt
-import io
 import warnings
-import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._data.calendar import plain
 from sparsevar._extras import need
-from sparsevar._io import text
+from sparsevar._io import limits, text, workbooks
+from sparsevar._io.workbooks import Rows
 
-MAX_BYTES = 100_000_000
-"""Of a text file, and of a workbook once unpacked."""
-MAX_CELLS = 20_000_000
-MAX_PARQUET_CELLS = 200_000_000
-_REMEDY = "Load it with pandas or as a NumPy memory map, and pass that to fit."
 
-Rows = list[list[Any]]
-"""Cells are text, or numbers if a workbook held them as such."""
+@dataclass(frozen=True)
+class Cells:
+    """A text file's or a sheet's rows."""
+
+    rows: Rows
+    sep: str | None = None
+    epoch: dt.datetime = workbooks.EPOCHS[0]
 
 
 def is_parquet(path: Path) -> bool:
@@ -34,88 +36,39 @@ def is_parquet(path: Path) -> bool:
 def read_parquet(path: Path) -> pd.DataFrame:
     """The table, with a meaningful index moved into its columns."""
     parquet = need("pyarrow.parquet", "parquet", "Reading Parquet")
-    try:
+    with _damage("The Parquet file is damaged"):
         file = parquet.ParquetFile(path)
-        cells = file.metadata.num_rows * file.metadata.num_columns
-        frame: pd.DataFrame = file.read().to_pandas() if cells <= MAX_PARQUET_CELLS else None
-    except Exception as error:  # Arrow has many error types, and also passes on others'.
-        raise ValueError(f"The Parquet file is damaged ({error}).") from error
-    require_cells(cells, MAX_PARQUET_CELLS)
-    if frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame))):
-        return frame
-    usual = ["replicate", "time"] if frame.index.nlevels == 2 else [""] * frame.index.nlevels
-    names = [name or default for name, default in zip(frame.index.names, usual, strict=True)]
-    return frame.rename_axis(names).reset_index(allow_duplicates=True)
+        limits.require_cells(file.metadata.num_rows * file.metadata.num_columns, packed=True)
+        frame: pd.DataFrame = file.read().to_pandas(date_as_object=False)
+    if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
+        usual = ["replicate", "time"] if frame.index.nlevels == 2 else [""] * frame.index.nlevels
+        names = [name or default for name, default in zip(frame.index.names, usual, strict=True)]
+        frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
+    return frame.apply(plain)
 
 
-def read_rows(
-    path: Path, encoding: str | None, sep: str | None, sheet: str | int | None
-) -> tuple[Rows, str | None]:
-    """The cells of a workbook or a text file, and the latter's separator."""
-    _require_bytes(path.stat().st_size)
+def read_cells(path: Path, encoding: str | None, sep: str | None, sheet: str | int | None) -> Cells:
+    """The cells of a workbook or a text file."""
+    limits.require_bytes(path.stat().st_size)
     with path.open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)  # A pipe does not know its size.
-    _require_bytes(len(data))
+        data = stream.read(limits.MAX_BYTES + 1)  # A pipe does not know its size.
+    limits.require_bytes(len(data))
     if not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return text.split(text.decode(data, encoding), sep)
-    read = _xlsx_sheets if data.startswith(b"PK") else _xls_sheets
+        return Cells(*text.split(text.decode(data, encoding), sep))
+    with _damage("The file is not an Excel workbook, or is damaged"):
+        book = (workbooks.read_xlsx if data.startswith(b"PK") else workbooks.read_xls)(data)
+    return Cells(_choose(book.sheets, sheet), epoch=book.epoch)
+
+
+@contextmanager
+def _damage(verdict: str) -> Iterator[None]:
+    """Parsers raise whatever the damage leads them to."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Remarks on styles do not concern the values.
-            sheets = read(data)
-    except (ImportError, _TooLargeError):
+        yield
+    except (ImportError, MemoryError, limits.OverLimitError):
         raise
-    except Exception as error:  # The parsers raise whatever the damage leads them to.
-        raise ValueError(
-            f"The file is not an Excel workbook, or is damaged ({error!r})."
-        ) from error
-    return [[_cell(value) for value in row] for row in _choose(sheets, sheet)], None
-
-
-class _TooLargeError(ValueError):
-    pass
-
-
-def require_cells(cells: int, limit: int = MAX_CELLS) -> None:
-    """Refuse a table past the limit."""
-    if cells > limit:
-        raise _TooLargeError(f"The table has over {limit:,} cells, which is the limit. {_REMEDY}")
-
-
-def _require_bytes(size: int) -> None:
-    if size > MAX_BYTES:
-        raise _TooLargeError(f"The file is over the limit of {MAX_BYTES // 10**6} MB. {_REMEDY}")
-
-
-def _xlsx_sheets(data: bytes) -> dict[str, Rows]:
-    import openpyxl
-
-    _require_bytes(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-    results, formulas = (
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets
-        for only in (True, False)
-    )
-    sheets: dict[str, Rows] = {}
-    cells = 0
-    for result, formula in zip(results, formulas, strict=True):
-        result.reset_dimensions()  # Some writers state a size that would cut the data short.
-        formula.reset_dimensions()
-        sheets[result.title] = []
-        for computed, written in zip(result.iter_rows(), formula.values, strict=True):
-            require_cells(cells := cells + len(computed) + 1)
-            # A formula that was never computed must not pass for an empty cell.
-            row = [
-                source if cell.value is None and cell.data_type != "str" else cell.value
-                for cell, source in zip(computed, written, strict=True)
-            ]
-            sheets[result.title].append(row)
-    return sheets
-
-
-def _xls_sheets(data: bytes) -> dict[str, Rows]:
-    need("xlrd", "xls", "Reading Excel's old .xls format")
-    frames = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, keep_default_na=False)
-    return {str(name): frame.to_numpy().tolist() for name, frame in frames.items()}
+    except Exception as error:
+        raise ValueError(f"{verdict} ({error!r}).") from error
 
 
 def _choose(sheets: dict[str, Rows], sheet: str | int | None) -> Rows:
@@ -131,11 +84,3 @@ def _choose(sheets: dict[str, Rows], sheet: str | int | None) -> Rows:
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         sheet = names[sheet]
     return sheets[_checks.choice("sheet", sheet, names)]
-
-
-def _cell(value: Any) -> str | float:
-    if isinstance(value, dt.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value if value == value else ""
-    return "" if value is None else str(value)

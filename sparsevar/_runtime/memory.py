@@ -1,12 +1,18 @@
 """Refusing, before any work, a problem that cannot fit in memory."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 _UNCHECKED_BYTES = 100e6
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_GROUP_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+"""By controller (version 2 has none): the limit, the use, and the cache that can be dropped."""
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -22,10 +28,44 @@ def require(n_bytes: float, what: str, remedy: str) -> None:
         )
 
 
+@contextmanager
+def explained(what: str, remedy: str) -> Iterator[None]:
+    """Give words to a lack of memory that could not be foreseen."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError as error:
+        raise TooLargeError(f"{what} ran out of memory. {remedy}") from error
+
+
 def available() -> int:
-    """Free bytes, within a container's limit if there is one."""
-    free = int(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()))
-    return free
+    """Free bytes, within what is left of a container's limit and of the process's own."""
+    limits = [psutil.virtual_memory().available, *_left_in_groups(), *_left_of_ulimits()]
+    return max(int(min(limits)), 0)
+
+
+def _left_in_groups() -> Iterator[int]:
+    """Of each control group that holds this process."""
+    own = {}
+    with suppress(OSError, ValueError):
+        own = dict(line.split(":", 2)[1:] for line in _MEMBERSHIP.read_text().splitlines())
+    for controller, (limit, use, cache) in _GROUP_FILES.items():
+        group = Path(own.get(controller, "").lstrip("/"))
+        for folder in (_GROUPS / controller / part for part in (group, *group.parents)):
+            with suppress(OSError, ValueError):
+                left = int((folder / limit).read_text())
+                with suppress(OSError, ValueError, KeyError):
+                    left -= int((folder / use).read_text())
+                    counts = (folder / "memory.stat").read_text().splitlines()
+                    left += int(dict(map(str.split, counts))[cache])
+                yield left
+
+
+def _left_of_ulimits() -> Iterator[int]:
+    process = psutil.Process()
+    if hasattr(process, "rlimit"):
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield limit - size

@@ -1,6 +1,5 @@
 """Real data."""
 
-import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -48,10 +47,9 @@ def fetch_mammary(path: str | PathLike[str] | None = None) -> pd.DataFrame:
     file = Path(_download() if path is None else path).expanduser()
     content = file.read_bytes()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # R's class of the matrix means nothing here.
-            parsed = rdata.parser.parse_data(content, extension=".rda")
-            matrix = rdata.conversion.convert(parsed)["mammary"]
+        parsed = rdata.parser.parse_data(content, extension=".rda")
+        classes = {"longitudinal": lambda value, _: value}  # It means nothing here.
+        matrix = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")["mammary"]
         values = np.asarray(matrix, dtype=float)
         genes = [str(name) for name in matrix.coords[matrix.dims[1]].values]
         # The published rows run through the replicates within each time.
