@@ -1,12 +1,15 @@
 """Replacing a file all at once, or not at all."""
 
 import os
-import shutil
+import re
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_MOST_LINKS = 40
 
 
 @contextmanager
@@ -15,21 +18,51 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = Path(path).expanduser()
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
-    if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
-        with target.open("wb") as stream:
+    descriptor = _descriptor(target)
+    if descriptor is not None or (target.exists() and not target.is_file()):
+        # A pipe, a device or a file that the shell opened is written to, not replaced.
+        with open(target if descriptor is None else os.dup(descriptor), "wb") as stream:
             yield stream
         return
     target = target.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft, old = (
+        target.with_name(f".{uuid.uuid4().hex}.tmp"),
+        target.stat() if target.exists() else None,
+    )
+    mode = 0o666 if old is None else 0o600
     try:
-        with draft.open("xb") as stream:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
+        if old is not None:
+            _inherit(draft, old)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open file that a name such as /dev/stdout stands for."""
+    for _ in range(_MOST_LINKS):
+        name = os.path.join(os.path.realpath(path.parent), path.name)
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d+)", name):
+            return int(found[1])
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+def _inherit(draft: Path, old: os.stat_result) -> None:
+    """Take the old file's owner, group and mode, as far as this user may."""
+    mode = stat.S_IMODE(old.st_mode)
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+        if draft.stat().st_gid != old.st_gid:  # The rights were meant for another group.
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    draft.chmod(mode)
