@@ -143,14 +143,14 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(y, tmp
         with distributed.get_task_stream(client) as stream:
             assert_frame_equal(model.rank_edges(y, 8), ranking, check_exact=True)
         assert sum("_Constant" in str(task["key"]) for task in stream.data) == 1
-        assert len({task["worker"] for task in stream.data}) == 2
+        assert sum("call" in str(task["key"]) for task in stream.data) == 8
 
         workers = client.run(os.getpid)
 
         def kill_the_holder_of_the_data():
             for _ in range(3000):
                 held = client.who_has()
-                holders = [ws[0] for key, ws in held.items() if "_Constant" in str(key) and ws]
+                holders = [ws[0] for key, ws in held.items() if "unpack" in str(key) and ws]
                 if holders and len(held) > 1:
                     return os.kill(workers[holders[0]], signal.SIGKILL)
                 time.sleep(0.01)

@@ -1,6 +1,6 @@
-"""Many fits at once, through joblib: on threads, on processes or on a Dask cluster."""
+"""Many fits at once, on the threads, processes or Dask cluster that joblib is set to."""
 
-import warnings
+import pickle
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -11,6 +11,9 @@ from sparsevar._runtime.progress import bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MESSAGE_BYTES = 4_000_000
+"""Dask warns of much larger ones."""
 
 
 def run_tasks(
@@ -30,34 +33,49 @@ def run_tasks(
         return [task(item, n_threads) for item in items]
     backend, configured = joblib.parallel.get_active_backend()
     client = getattr(backend, "client", None)
-    workers = n_threads
-    if n_jobs is None:
-        workers = -1 if client else configured or n_threads
-    shared, results = task if client is None else _share(client, task), []
-    with threads.serial_blas, bar(progress, len(items)) as advance:
-        parallel = joblib.Parallel(workers, prefer="threads", return_as="generator")
-        for result in parallel(joblib.delayed(_call)(shared, (item,)) for item in items):
+    workers = configured or n_threads if n_jobs is None else n_threads
+    results = []
+    with threads.serial_blas(), bar(progress, len(items)) as advance:
+        if client is not None and n_jobs != 1:
+            found = _on_cluster(client, task, items)
+        else:
+            lazily = "generator" if backend.supports_return_generator else "list"
+            parallel = joblib.Parallel(workers, prefer="threads", return_as=lazily)
+            found = parallel(joblib.delayed(task)(item, 1) for item in items)
+        for result in found:
             results.append(result)
             advance()
     return results
 
 
-def _call(task: Callable[[Item, int], Result], boxed: tuple[Item]) -> Result:
-    # joblib's Dask back end scatters large arguments, but not tuples.
-    return task(boxed[0], 1)
-
-
-def _share(client: Any, task: object) -> Any:
-    """Put the data on a Dask cluster once, as a task's result.
+def _on_cluster(client: Any, task: Callable[[Item, int], Result], items: Sequence[Item]) -> Any:
+    """Put the data on a Dask cluster once, as a task's result, and run the items there.
 
     Scattered data is lost with the worker that holds it; a result is computed again.
     """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_Constant(task), pure=False)
+    import cloudpickle  # Dask depends on it.
+
+    data = cloudpickle.dumps(task)
+    pieces = (data[i : i + _MESSAGE_BYTES] for i in range(0, len(data), _MESSAGE_BYTES))
+    shared = client.submit(_unpack, *(client.submit(_Constant(x), pure=False) for x in pieces))
+    futures = [client.submit(_call, shared, _Constant(item), pure=False) for item in items]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        client.cancel(futures)
+
+
+def _unpack(*pieces: bytes) -> Any:
+    return pickle.loads(b"".join(pieces))
+
+
+def _call(task: Callable[[Any, int], Result], item: "_Constant") -> Result:
+    return task(item(), 1)
 
 
 class _Constant:
+    """A value that Dask does not look into."""
+
     def __init__(self, value: object) -> None:
         self._value = value
 

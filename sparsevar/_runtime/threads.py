@@ -7,7 +7,7 @@ oversubscribed, and every sum is taken in the same order whatever the number of 
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -35,7 +35,7 @@ def count(n_jobs: int | None) -> int:
 @contextmanager
 def pool(threads: int) -> Iterator[Map]:
     """A ``map`` that runs on this many threads, with BLAS on one."""
-    with serial_blas:
+    with serial_blas():
         if threads == 1:
             yield map
             return
@@ -46,26 +46,49 @@ def pool(threads: int) -> Iterator[Map]:
             executor.shutdown(wait=False, cancel_futures=True)
 
 
-class _SerialBlas:
-    """Limits BLAS while any fit runs. The limit is process-wide, so overlapping fits share it."""
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. A build's limit may be the process's, or each thread's."""
+    with _keeper, _blas().limit(limits=1):
+        yield
+
+
+class _Keeper:
+    """Holds the process's limit while any fit runs.
+
+    Only the thread that set a limit can lift it, and its fit need not be the last to end. So a
+    thread of its own does both.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+        self._lock, self._users = threading.Lock(), 0
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._restore.enter_context(_blas().limit(limits=1))
+                held, self._done = threading.Event(), threading.Event()
+                self._thread = threading.Thread(target=self._hold, args=(held,), daemon=True)
+                self._thread.start()
+                held.wait()
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._restore.close()
+                self._done.set()
+                self._thread.join()
+
+    def _hold(self, held: threading.Event) -> None:
+        try:
+            with _blas().limit(limits=1):
+                held.set()
+                self._done.wait()
+        finally:
+            held.set()
 
 
-serial_blas = _SerialBlas()
+_keeper = _Keeper()
 
 
 @cache

@@ -1,8 +1,10 @@
 """How kernels are compiled: once, cached on disk, free of the GIL, and never in silence."""
 
+import hashlib
 import sys
 from collections.abc import Callable
 from functools import cache, wraps
+from importlib.resources import files
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -24,6 +26,8 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function that Python calls."""
+    # Numba watches only the kernel's own file, and names its cache after the function.
+    function.__qualname__ += f"_{_fingerprint()}"
     try:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no writable folder for its cache.
@@ -37,6 +41,14 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
             return cast(R, compiled(*args, **kwargs))
 
     return call
+
+
+@cache
+def _fingerprint() -> str:
+    """Of all the source that a kernel can include."""
+    folder = files(__package__)
+    sources = sorted(x.read_bytes() for x in folder.iterdir() if x.name.endswith(".py"))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
 class _Announcer(event.Listener):

@@ -94,7 +94,7 @@ def fit_design(
     """The fit, and the design that it came from, with its gaps filled."""
     p = spec.p if known is None else known.p
     _require_rows(panel, max(p or spec.max_p or 1, spec.exog_lags))
-    with threads.serial_blas:
+    with threads.serial_blas():
         stack = Stack.of(panel)
         if len(stack.gaps[0]):
             stack = fill(stack, separate_autoregressions(stack))
