@@ -259,6 +259,7 @@ class SparseVAR(BaseEstimator):
         """The Diebold–Yilmaz table, in percent: rows receive, and columns give.
 
         It has a column "from" and rows "to" and "net". The total is ``.loc["to", "from"]``.
+        A sparse B drops small spillovers; with rows enough, ``alpha=0`` keeps them.
         """
         self._check_dynamics(steps, kind, dynamics.SHOCKS)
         return dynamics.connectedness(self._fit.process, steps, kind, self._names)

@@ -61,6 +61,10 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
         source = f"by {method}" if params[name] is None else "as given"
         return f"{getattr(tuning, name):.4g}, {source}"
 
+    of_precision = "BIC" if criterion == "BIC" else "EBIC"
+    # Only the weighted step's grid starts at a half; a saved model may predate that step.
+    if 0.5 in fit.report.precision_curve.get("alpha_precision", ()):
+        of_precision = "cross-validation, weighted by pair"
     with_or_without = "with" if params["covariance"] else "without"
     n_directed, n_pairs = hubs["out_degree"].sum(), hubs["contemporaneous_degree"].sum() // 2
     facts = {
@@ -68,7 +72,7 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
         "Lags": str(process.p),
         "Penalty": f"{params['penalty']}, {with_or_without} covariance",
         "alpha": penalty("alpha", "cross-validation" if criterion == "CV" else criterion),
-        "alpha_precision": penalty("alpha_precision", "BIC" if criterion == "BIC" else "EBIC"),
+        "alpha_precision": penalty("alpha_precision", of_precision),
         "Own lags": "shrunk towards a shared persistence" if tuning.prior else "like any others",
         "Directed": f"{n_directed} of {q * (q - 1)} edges between different series",
         "Contemporaneous": f"{n_pairs} of {q * (q - 1) // 2} edges",

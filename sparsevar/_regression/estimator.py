@@ -42,9 +42,11 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
     precision : array (q, q), optional
         A fixed Ω, in the units of Y.
     alpha, alpha_precision : float, optional
-        The penalties on B and Ω. None is chosen from the data, and 0 is no penalty.
+        The penalties on B and Ω. None is chosen from the data, and 0 is no penalty. A chosen
+        alpha_precision is weighted pair by pair if ``adaptive``; a given one never is.
     selection : {"cv", "bic", "ebic"}
-        How alpha is chosen. alpha_precision is chosen by EBIC, or with "bic" by BIC.
+        How alpha is chosen. alpha_precision is chosen on held-out rows; with ``adaptive=False``, by
+        EBIC, or with "bic" by BIC.
     adaptive : bool or "published"
         Whether a pilot fit sets the groups' weights. "published" is set by :meth:`published`.
     standardize : bool
