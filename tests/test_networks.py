@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sparsevar import SparseVAR
-from sparsevar._var.resampling import split
+from sparsevar._networks.ranking import split
 from sparsevar.datasets import make_genes
 
 

@@ -14,14 +14,17 @@ from sparsevar import _checks
 from sparsevar._api import refits
 from sparsevar._api.summary import Summary
 from sparsevar._data.exog import read_with_exog
+from sparsevar._dynamics import responses, stability
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
+from sparsevar._forecasting import outlook
 from sparsevar._io import archive
+from sparsevar._networks import edges
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime import threads
 from sparsevar._runtime.progress import bar
-from sparsevar._var import dynamics, fitting, networks, outlook, stability
+from sparsevar._var import fitting
 from sparsevar._var.spec import Spec
 
 if TYPE_CHECKING:
@@ -197,11 +200,11 @@ class SparseVAR(BaseEstimator):
 
     def directed_network(self, self_loops: bool = True) -> "nx.DiGraph[Hashable]":
         """Who drives whom. Edges carry the columns of :meth:`edge_table`."""
-        return networks.graph(self._fitted.process, self._names, "directed", self_loops)
+        return edges.graph(self._fitted.process, self._names, "directed", self_loops)
 
     def contemporaneous_network(self) -> "nx.Graph[Hashable]":
         """Whose shocks move together. Edges carry the columns of :meth:`edge_table`."""
-        return networks.graph(self._fitted.process, self._names, "contemporaneous", False)
+        return edges.graph(self._fitted.process, self._names, "contemporaneous", False)
 
     def edge_table(self, kind: str = "directed", self_loops: bool = True) -> pd.DataFrame:
         """``source``, ``target`` and ``weight`` of each edge, strongest first.
@@ -210,12 +213,12 @@ class SparseVAR(BaseEstimator):
         their sum, and ``lag_1``… are in the data's units. A "contemporaneous" weight is the
         absolute value of ``partial_correlation``.
         """
-        kind = _checks.choice("kind", kind, networks.KINDS)
-        return networks.edge_table(self._fitted.process, self._names, kind, self_loops)
+        kind = _checks.choice("kind", kind, edges.KINDS)
+        return edges.edge_table(self._fitted.process, self._names, kind, self_loops)
 
     def hub_table(self) -> pd.DataFrame:
         """Each series' out-, in- and contemporaneous strength and degree, without own lags."""
-        return networks.hub_table(self._fitted.process, self._names)
+        return edges.hub_table(self._fitted.process, self._names)
 
     def rank_edges(
         self, y: Any, n_resamples: int = 50, kind: str = "directed", exog: Any = None
@@ -234,26 +237,26 @@ class SparseVAR(BaseEstimator):
         "plain" shocks one series by one unit. "orthogonal" (in column order) and "generalized"
         (Pesaran and Shin) shock it by one standard deviation, with the shocks that go with it.
         """
-        self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
-        values = dynamics.responses(self._fit.process, steps, kind)
-        return dynamics.by_step(values, 0, self._names, ("response", "impulse"))
+        self._check_dynamics(steps, kind, responses.RESPONSES, minimum=0)
+        values = responses.responses(self._fit.process, steps, kind)
+        return responses.by_step(values, 0, self._names, ("response", "impulse"))
 
     def irf_interval(
         self, steps: int = 10, kind: str = "plain", level: float = 0.95, n_resamples: int = 200
     ) -> Interval:
         """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
-        self._check_dynamics(steps, kind, dynamics.RESPONSES, minimum=0)
+        self._check_dynamics(steps, kind, responses.RESPONSES, minimum=0)
         bands = refits.response_bands(self._fit_params, self._fit, steps, kind, level, n_resamples)
         point, lower, upper = (
-            dynamics.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
+            responses.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
         )
         return point, lower, upper
 
     def fevd(self, steps: int = 10, kind: str = "orthogonal") -> pd.DataFrame:
         """Shares of forecast error variance, with rows (step, series) and a column per shock."""
-        self._check_dynamics(steps, kind, dynamics.SHOCKS)
-        values = dynamics.shares(self._fit.process, steps, kind)
-        return dynamics.by_step(values, 1, self._names, ("series", "shock"))
+        self._check_dynamics(steps, kind, responses.SHOCKS)
+        values = responses.shares(self._fit.process, steps, kind)
+        return responses.by_step(values, 1, self._names, ("series", "shock"))
 
     def connectedness(self, steps: int = 10, kind: str = "generalized") -> pd.DataFrame:
         """The Diebold–Yilmaz table, in percent: rows receive, and columns give.
@@ -261,8 +264,8 @@ class SparseVAR(BaseEstimator):
         It has a column "from" and rows "to" and "net". The total is ``.loc["to", "from"]``.
         A sparse B drops small spillovers; with rows enough, ``alpha=0`` keeps them.
         """
-        self._check_dynamics(steps, kind, dynamics.SHOCKS)
-        return dynamics.connectedness(self._fit.process, steps, kind, self._names)
+        self._check_dynamics(steps, kind, responses.SHOCKS)
+        return responses.connectedness(self._fit.process, steps, kind, self._names)
 
     def rolling_connectedness(
         self,
@@ -277,7 +280,7 @@ class SparseVAR(BaseEstimator):
         """Columns "total", "to", "from" and "net", for a window that ends every ``stride`` rows."""
         steps, kind = (
             _checks.integer("steps", steps, 1),
-            _checks.choice("kind", kind, dynamics.SHOCKS),
+            _checks.choice("kind", kind, responses.SHOCKS),
         )
         panel = read_with_exog(y, exog)
         return refits.rolling_connectedness(self.get_params(), panel, window, steps, kind, stride)
@@ -292,7 +295,7 @@ class SparseVAR(BaseEstimator):
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
-        from sparsevar._var.export import ExportedProcess
+        from sparsevar._dynamics.export import ExportedProcess
 
         return ExportedProcess(self._fitted.process, self._names)
 

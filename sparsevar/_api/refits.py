@@ -11,14 +11,16 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._data.panel import Panel
+from sparsevar._dynamics import bootstrap, responses
 from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
+from sparsevar._forecasting import paths
+from sparsevar._networks import edges, ranking
 from sparsevar._runtime import memory, threads
 from sparsevar._runtime.tasks import run_tasks
 from sparsevar._typing import Floats
-from sparsevar._var import dynamics, forecasting, networks, resampling
 from sparsevar._var.fitting import Choices, Fit, fit, fit_design
 from sparsevar._var.spec import Spec
 
@@ -38,14 +40,14 @@ def backtest(params: Params, plan: Plan, retune_every: int, level: float | None)
 
 def rank_edges(params: Params, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
     """Tune on all rows, then refit to halves of them."""
-    spec, kind = Spec.check(params, panel), _checks.choice("kind", kind, networks.KINDS)
+    spec, kind = Spec.check(params, panel), _checks.choice("kind", kind, edges.KINDS)
     seeds = _seeds(params, n_resamples)
     memory.require(80 * len(panel.names) ** 2, "A table of every pair", "Rank fewer series.")
     fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
     warn(fitted.warnings())
-    task = resampling.EdgeResample(lagged, fitted.report.tuning, kind)
+    task = ranking.EdgeResample(lagged, fitted.report.tuning, kind)
     halves = list(product(seeds, (True, False)))[: len(seeds)]
-    return resampling.ranking(fitted, _run(params, task, halves, "resampling"), kind)
+    return ranking.ranking(fitted, _run(params, task, halves, "resampling"), kind)
 
 
 def response_bands(
@@ -53,10 +55,10 @@ def response_bands(
 ) -> tuple[Floats, Floats, Floats]:
     """Impulse responses with lower and upper bands, from a parametric bootstrap."""
     level, seeds = _checks.fraction("level", level), _seeds(params, n_resamples)
-    point = dynamics.responses(fitted.process, steps, kind)
+    point = responses.responses(fitted.process, steps, kind)
     memory.require(3 * point.nbytes * len(seeds), "These bands", "Lower steps or n_resamples.")
-    task = resampling.ResponseResample(fitted, Spec.check(params, fitted.end), steps, kind)
-    return point, *resampling.bands(point, _run(params, task, seeds, "resampling"), level)
+    task = bootstrap.ResponseResample(fitted, Spec.check(params, fitted.end), steps, kind)
+    return point, *bootstrap.bands(point, _run(params, task, seeds, "resampling"), level)
 
 
 def rolling_connectedness(
@@ -72,7 +74,7 @@ def rolling_connectedness(
     rows, notes = zip(*_run(params, task, stops, "windows"), strict=True)
     warn(warning for found in notes for warning in found)
     return pd.DataFrame(
-        np.array(rows), index[np.array(stops) - 1], dynamics.flow_labels(panel.names)
+        np.array(rows), index[np.array(stops) - 1], responses.flow_labels(panel.names)
     )
 
 
@@ -109,10 +111,10 @@ class _Forecaster:
         fitted = fit(train, spec, n_threads, choices)
         process, widths = fitted.process, None
         ends = zip(fitted.end.replicates, future_exog, strict=True)
-        origins = [forecasting.origin(process, part, exog) for part, exog in ends]
+        origins = [paths.origin(process, part, exog) for part, exog in ends]
         if self.level is not None:
-            widths = forecasting.half_widths(process, origins, self.level, fitted.n_rows)
-        forecasts = [forecasting.forecast(process, origin) for origin in origins]
+            widths = paths.half_widths(process, origins, self.level, fitted.n_rows)
+        forecasts = [paths.forecast(process, origin) for origin in origins]
         return Outcome(forecasts, widths, fitted.choices, fitted.warnings())
 
 
@@ -129,4 +131,4 @@ class _Window:
         fitted = fit(
             replace(self.panel, replicates=tuple(filter(len, parts))), self.spec, n_threads
         )
-        return dynamics.flows(fitted.process, self.steps, self.kind), fitted.warnings()
+        return responses.flows(fitted.process, self.steps, self.kind), fitted.warnings()

@@ -3,7 +3,7 @@
 from html import escape
 from typing import Any, Self
 
-from sparsevar._var import networks
+from sparsevar._networks import edges
 from sparsevar._var.fitting import Fit
 
 _TOP = 8
@@ -21,14 +21,14 @@ class Summary(str):
         title, facts = f"SparseVAR({fit.process.p})", _facts(fit, params)
         lines = [title, "=" * len(title), *(f"{name:<17}{text}" for name, text in facts.items())]
         html = [f"<h4>{title}</h4>", facts_table(fit, params)]
-        for kind in networks.KINDS:
-            edges = networks.edge_table(fit.process, fit.end.names, kind, self_loops=False)
-            if len(edges):
+        for kind in edges.KINDS:
+            table = edges.edge_table(fit.process, fit.end.names, kind, self_loops=False)
+            if len(table):
                 heading = f"Strongest {kind} edges"
                 top = (
-                    edges.iloc[:_TOP, :8]
+                    table.iloc[:_TOP, :8]
                     if kind == "directed"
-                    else edges.drop(columns="weight")[:_TOP]
+                    else table.drop(columns="weight")[:_TOP]
                 )
                 lines += ["", heading, top.to_string(**_LAYOUT)]
                 html += [f"<h4>{heading}</h4>", top.to_html(border=0, **_LAYOUT)]
@@ -55,7 +55,7 @@ def facts_table(fit: Fit, params: dict[str, Any]) -> str:
 
 def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
     process, tuning, q = fit.process, fit.report.tuning, fit.process.q
-    hubs, criterion = networks.hub_table(process, fit.end.names), params["selection"].upper()
+    hubs, criterion = edges.hub_table(process, fit.end.names), params["selection"].upper()
 
     def penalty(name: str, method: str) -> str:
         source = f"by {method}" if params[name] is None else "as given"

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sparsevar._io.reader import LAYOUTS
+from sparsevar._networks.edges import KINDS
 from sparsevar._solvers.penalties import PENALTIES
-from sparsevar._var.networks import KINDS
 from sparsevar._version import __version__
 
 _EXAMPLES = """examples:

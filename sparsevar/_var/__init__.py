@@ -1,1 +1,1 @@
-"""The vector autoregression: lagged design, fit, forecasts, dynamics and networks."""
+"""The vector autoregression: from a panel, through its lagged design, to a process."""

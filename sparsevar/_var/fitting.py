@@ -12,8 +12,8 @@ from sparsevar._runtime import threads
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.design import Lagged
 from sparsevar._var.em import refill
+from sparsevar._var.ends import recent
 from sparsevar._var.filling import fill, separate_autoregressions
-from sparsevar._var.forecasting import recent
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from sparsevar import _checks
 from sparsevar._api.model import SparseVAR
+from sparsevar._networks import edges
 from sparsevar._typing import Floats
-from sparsevar._var import networks
 from sparsevar.plot._style import LITERAL, axes, label, points, square_side
 
 _SMALLEST_FONT = 5.0
@@ -28,7 +28,7 @@ def coefficients(model: SparseVAR, lag: int | None = None, *, ax: Axes | None = 
 
 def partial_correlations(model: SparseVAR, *, ax: Axes | None = None) -> Axes:
     """Partial correlations of the shocks, from Ω."""
-    matrix = networks.partial_correlations(model._fitted.process).toarray()
+    matrix = edges.partial_correlations(model._fitted.process).toarray()
     np.fill_diagonal(matrix, 0.0)
     return _heat_map(model, matrix, "Partial correlations of the shocks", ax)
 

@@ -15,8 +15,8 @@ from scipy.spatial.distance import cdist
 
 from sparsevar import _checks
 from sparsevar._api.model import SparseVAR
+from sparsevar._networks.edges import edge_table
 from sparsevar._typing import Floats, Ints
-from sparsevar._var import networks
 from sparsevar.plot._style import BLUE, GREY, LITERAL, VERMILION, axes, label, points, square_side
 
 _SIGNS: dict[bool, tuple[str, Any, str]] = {
@@ -40,7 +40,7 @@ def contemporaneous_network(
 
 def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | None) -> Axes:
     process, directed = model._fitted.process, kind == "directed"
-    every = networks.edge_table(process, pd.RangeIndex(process.q), kind, self_loops=False)
+    every = edge_table(process, pd.RangeIndex(process.q), kind, self_loops=False)
     edges = every.head(_checks.integer("max_edges", max_edges, 1))
     nodes, ends = np.unique(edges[["source", "target"]].to_numpy(), return_inverse=True)
     ax = axes(ax, square_side(len(nodes)), square_side(len(nodes)))

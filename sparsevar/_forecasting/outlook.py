@@ -10,9 +10,10 @@ from pandas.tseries.offsets import BusinessDay
 from sparsevar._data.exog import read_future, read_with_exog
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.tables import read_panel
+from sparsevar._forecasting import paths
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
-from sparsevar._var import forecasting
+from sparsevar._var.ends import recent
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fitting import Fit, require_each_longer
 from sparsevar._var.stack import Stack
@@ -25,7 +26,7 @@ class Outlook:
     fit: Fit
     panel: Panel
     times: list[pd.Index]
-    origins: list[forecasting.Origin]
+    origins: list[paths.Origin]
 
     @classmethod
     def of(cls, fit: Fit, steps: int, history: Any, exog: Any) -> Self:
@@ -47,24 +48,22 @@ class Outlook:
         origins = []
         for part, n, given in zip(parts, past, values, strict=True):
             known = replace(part, exog=np.vstack([part.exog[: len(part) - n], given[:n]]))
-            origins.append(forecasting.origin(process, known, given[n:]))
+            origins.append(paths.origin(process, known, given[n:]))
         return cls(fit, panel, times, origins)
 
     def forecast(self) -> pd.DataFrame:
         """Expected values."""
-        return self._frame(
-            [forecasting.forecast(self.fit.process, start) for start in self.origins]
-        )
+        return self._frame([paths.forecast(self.fit.process, start) for start in self.origins])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """Expected values, with lower and upper bounds."""
-        widths = forecasting.half_widths(self.fit.process, self.origins, level, self.fit.n_rows)
+        widths = paths.half_widths(self.fit.process, self.origins, level, self.fit.n_rows)
         point, half = self.forecast(), np.vstack(widths)
         return point, point - half, point + half
 
     def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
         """One random path per replicate."""
-        return self._frame([forecasting.simulate(self.fit.process, s, rng) for s in self.origins])
+        return self._frame([paths.simulate(self.fit.process, s, rng) for s in self.origins])
 
     def _frame(self, blocks: list[Floats]) -> pd.DataFrame:
         return self.panel.frame(blocks, self.times)
@@ -105,4 +104,4 @@ def _read_history(fit: Fit, history: Any) -> Panel:
 
     replicates = tuple(map(complete, panel.replicates))
     panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
-    return forecasting.recent(panel, fit.process)
+    return recent(panel, fit.process)

@@ -1,0 +1,1 @@
+"""How shocks travel: impulse responses, decompositions, connectedness and stability."""

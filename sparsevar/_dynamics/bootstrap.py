@@ -1,0 +1,51 @@
+"""Bands for impulse responses, from refits to simulated data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sparsevar._data.panel import Panel
+from sparsevar._dynamics import responses
+from sparsevar._forecasting import paths
+from sparsevar._typing import Floats
+from sparsevar._var.fitting import Fit, Givens, fit
+from sparsevar._var.spec import Spec
+
+
+@dataclass(frozen=True)
+class ResponseResample:
+    """A task: the impulse responses of a fit to data simulated with the fit's own exog."""
+
+    fitted: Fit
+    spec: Spec
+    steps: int
+    kind: str
+
+    def __call__(self, seed: int, n_threads: int) -> Floats:
+        process, rng = self.fitted.process, np.random.default_rng(seed)
+        givens, lengths = self.fitted.givens or self._guess(rng), self.fitted.lengths
+        replicates, exogs = [], np.split(givens.exog, np.cumsum(lengths)[:-1])
+        for part, first, exog in zip(self.fitted.end.replicates, givens.first, exogs, strict=True):
+            if len(exog) > process.order:
+                start = paths.Origin(first, np.empty((*first.shape, 0)), process.drift(exog))
+                path = paths.simulate(process, start, rng)
+                values = np.vstack([process.scaling.restore(first), path])
+                index = pd.RangeIndex(len(exog))
+                replicates.append(replace(part, values=values, index=index, exog=exog))
+        panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))
+        refit = fit(panel, self.spec, n_threads, self.fitted.choices)
+        return responses.responses(refit.process, self.steps, self.kind)
+
+    def _guess(self, rng: np.random.Generator) -> Givens:
+        """For a file that lacks them: start at the mean, with exogenous noise of the right size."""
+        process, lengths = self.fitted.process, self.fitted.lengths
+        noise = rng.standard_normal((lengths.sum(), len(process.exog_scaling.center)))
+        first = np.zeros((len(lengths), process.order, process.q))
+        return Givens(first, process.exog_scaling.restore(noise * process.exog_scaling.varies))
+
+
+def bands(point: Floats, resamples: list[Floats], level: float) -> tuple[Floats, Floats]:
+    """Percentile bands, moved to centre on the estimate, since each refit shrinks it again."""
+    low, middle, high = np.quantile(resamples, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    return point + (low - middle), point + (high - middle)

@@ -1,0 +1,1 @@
+"""Looking ahead from a fitted process: forecasts, intervals and simulated paths."""

@@ -1,0 +1,1 @@
+"""The networks of a fit, and how sure their edges are."""
