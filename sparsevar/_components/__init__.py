@@ -1,0 +1,1 @@
+"""What each series does alone: its transform, level, season and own autoregression."""

@@ -1,0 +1,102 @@
+"""Counting steps from a fixed time, so that any rows can find their place in a season."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+
+from sparsevar._data import calendar
+from sparsevar._data.calendar import Step
+from sparsevar._data.panel import Panel
+from sparsevar._typing import Ints
+
+_YEAR = 365.25
+_FULL = 0.8
+"""Rows that fill less of their calendar than this are simply counted."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Step zero is the one time of ``origin``."""
+
+    origin: pd.Index
+    step: Step | None
+    """None if every run of rows counts from zero."""
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        """From the first time of the longest replicate."""
+        part = max(panel.replicates, key=len)
+        clock = cls(part.index[:1].copy(deep=True), part.step)
+        distances = np.diff(clock.positions(part.index))
+        regular = calendar.is_ordered(part.index) and (distances > 0).all()
+        return (
+            clock
+            if regular and len(distances) >= _FULL * distances.sum()
+            else cls(clock.origin, None)
+        )
+
+    def positions(self, index: pd.Index, ahead: int = 0) -> Ints:
+        """The steps of these times, and of ``ahead`` more."""
+        found = np.round(self._count(index)).astype(np.int64)
+        return np.concatenate([found, found[-1] + 1 + np.arange(ahead)])
+
+    def periods(self) -> tuple[float, ...]:
+        """The seasons, in steps, that people expect of such a calendar; the shortest first."""
+        origin = _stamps(self.origin)
+        if self.step is None or not isinstance(origin, pd.DatetimeIndex | pd.TimedeltaIndex):
+            return ()
+        if isinstance(self.step.size, offsets.BusinessDay):
+            week = _weekdays(self.step.size).weekmask.sum() / self.step.size.n
+            found = [week, week * _YEAR / 7]
+        elif (days := self._days) < 1:
+            found = [1 / days, 7 / days]
+        elif isinstance(origin, pd.TimedeltaIndex):
+            found = []
+        else:
+            found = [7 / days] * (days == 1) + [_YEAR / days]
+        return tuple(round(float(period), 6) for period in found if period >= 2)
+
+    def _count(self, index: pd.Index) -> Any:
+        origin, times = _stamps(self.origin), _stamps(index)
+        kinds = {origin.dtype.kind, times.dtype.kind}
+        if self.step is None or not (kinds <= {"i", "f"} or kinds in ({"M"}, {"m"})):
+            return np.arange(len(index))
+        if isinstance(size := self.step.size, offsets.BusinessDay):
+            first, dates = (x.to_numpy().astype("datetime64[D]") for x in (origin, times))
+            return np.busday_count(first, dates, busdaycal=_weekdays(size)) / size.n
+        if kinds <= {"i", "f"}:
+            return (times.to_numpy() - origin[0]) / size
+        return (times - origin[0]) / pd.Timedelta(days=1) / self._days
+
+    @property
+    def _days(self) -> float:
+        """The mean length of a step."""
+        assert self.step is not None
+        ahead = _stamps(calendar.following(_naive(self.origin), self.step, 25))
+        days = float((ahead[-1] - ahead[0]) / pd.Timedelta(days=1) / 24)
+        if 14 < days < 16 and isinstance(
+            self.step.size, offsets.SemiMonthBegin | offsets.SemiMonthEnd
+        ):
+            return _YEAR / 24
+        if isinstance(self.step.size, tuple):
+            return _YEAR / 12 / len(self.step.size)
+        months = days / _YEAR * 12
+        return (
+            _YEAR / 12 * round(months) if abs(months / max(round(months), 1) - 1) < 0.01 else days
+        )
+
+
+def _naive(index: pd.Index) -> pd.Index:
+    return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
+
+
+def _stamps(index: pd.Index) -> pd.Index:
+    """Periods as their starts, and times by the local clock, which people follow."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else _naive(index)
+
+
+def _weekdays(offset: Any) -> np.busdaycalendar:
+    return np.busdaycalendar(getattr(offset, "weekmask", None) or "1111100")

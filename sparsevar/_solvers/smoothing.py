@@ -1,0 +1,35 @@
+"""Exponential smoothing of a level and a season, for many series."""
+
+import numpy as np
+
+from sparsevar._solvers.jit import kernel
+from sparsevar._typing import Floats, Ints
+
+
+@kernel
+def smooth_rows(
+    x: Floats, start: Floats, rates: Floats, phases: Ints, level: Floats, season: Floats
+) -> None:
+    """Fill ``level`` and ``season`` (n, q) with what the earlier rows predict of x.
+
+    Each error moves the level and its phase's season by ``rates`` (2, q). A level with a ``start``
+    of NaN begins at the first value. After a gap the error is shared with the missed rows.
+    """
+    n, q = x.shape
+    now, missed, seasons = start.copy(), np.zeros(q), np.zeros((phases.max() + 1, q))
+    for t in range(n):
+        profile = seasons[phases[t]]
+        for j in range(q):
+            rate, error = rates[0, j], x[t, j] - now[j] - profile[j]
+            level[t, j], season[t, j] = now[j], profile[j]
+            if x[t, j] != x[t, j]:
+                missed[j] += 1.0
+                continue
+            if error != error:
+                now[j] = x[t, j]
+            else:
+                own = error / (1.0 + rate * rate * missed[j])
+                level[t, j] += error - own
+                now[j] = level[t, j] + rate * own
+                profile[j] += rates[1, j] * own
+            missed[j] = 0.0
