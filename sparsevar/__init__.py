@@ -11,8 +11,10 @@ Only the names below, :mod:`sparsevar.datasets` and :mod:`sparsevar.plot` are pu
 import importlib as _importlib
 from types import ModuleType as _Module
 
+from sparsevar._api.auto import AutoSparseVAR
 from sparsevar._api.compare import compare
-from sparsevar._api.model import SparseVAR, load
+from sparsevar._api.loading import load
+from sparsevar._api.model import SparseVAR
 from sparsevar._evaluation.metrics import maee, mafe, true_negative_rate, true_positive_rate
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io.reader import read_series
@@ -21,6 +23,7 @@ from sparsevar._regression.path import group_lasso_path
 from sparsevar._version import __version__
 
 __all__ = [
+    "AutoSparseVAR",
     "BacktestResult",
     "GroupLassoCov",
     "SparseVAR",

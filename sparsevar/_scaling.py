@@ -1,7 +1,7 @@
 """Centring and scaling columns: in chunks, around gaps, and whatever their offset."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -56,6 +56,19 @@ class Scaling:
         scale = np.sqrt(squares / count)
         scale[~varies] = np.median(scale[varies]) if varies.any() else 1.0
         return cls(center, scale, varies)
+
+    def weighted(self, values: Floats, weights: Floats) -> Self:
+        """The same for these rows, when some count for less."""
+        sums, start = np.zeros((3, len(self.center))), 0
+        for chunk in chunks(values):
+            z, w = self.standardize(chunk), weights[start : start + len(chunk)]
+            sums += [w @ (z == z), w @ np.nan_to_num(z), w @ np.nan_to_num(z**2)]
+            start += len(chunk)
+        mean = sums[1] / sums[0]
+        spread = np.sqrt(np.maximum(sums[2] / sums[0] - mean**2, 1e-12))
+        return replace(
+            self, center=self.restore(mean), scale=self.scale * np.where(self.varies, spread, 1)
+        )
 
     def standardize(self, values: Floats) -> Floats:
         """To mean 0 and variance 1; a constant column becomes exactly 0."""

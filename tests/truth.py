@@ -66,3 +66,16 @@ def assert_positive_definite(omega):
     np.testing.assert_array_equal(omega, omega.T)
     scale = np.sqrt(omega.diagonal())
     assert np.linalg.eigvalsh(omega / np.outer(scale, scale))[0] > 0
+
+
+def seasonal(n=180, seed=0):
+    """Monthly: sales grow with a season in proportion, a rate wanders, and noise is just that."""
+    rng, t = np.random.default_rng(seed), np.arange(n)
+    shocks = rng.standard_normal((4, n))
+    pattern = 0.3 * (t % 12 == 11) + 0.15 * np.sin(t * np.pi / 6)
+    columns = {
+        "sales": 100 * np.exp(2 * t / n + pattern + 0.01 * shocks[0].cumsum() + 0.02 * shocks[1]),
+        "rate": 50 + shocks[2].cumsum(),
+        "noise": 20 + shocks[3],
+    }
+    return pd.DataFrame(columns, pd.date_range("2000-01-01", periods=n, freq="MS", name="date"))

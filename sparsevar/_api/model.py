@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from copy import deepcopy
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -25,6 +26,7 @@ from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime import threads
 from sparsevar._runtime.progress import bar
 from sparsevar._var import fitting
+from sparsevar._var.advice import advise
 from sparsevar._var.spec import Spec
 
 if TYPE_CHECKING:
@@ -47,11 +49,18 @@ class SparseVAR(BaseEstimator):
         The lag order; "auto" chooses it, up to ``max_p``.
     max_p : int, optional
         By default a fifth of the rows, and at most 8.
+    transform : {"log", "diff", "log_diff", "fred", "auto"} or mapping by series, optional
+        Forecasts come back with it undone. "fred" takes the codes that :func:`read_series` found,
+        and "auto" takes a log where that forecasts better.
+    trend : {"local", "linear", "auto"}, optional
+        A level that moves, a straight line, or whatever each series needs.
+    season : number, list of numbers or "auto", optional
+        Periods in rows. "auto" tries those that the index suggests, where the data bear them out.
     penalty : {"group", "lasso", "sparse_group", "hierarchical"}
         A group is all lags of one series in one equation. "hierarchical" lets a lag in only with
         all shorter ones.
     own_lags : {"auto", "penalized"}
-        Whether the data may choose to shrink own lags lightly, towards a shared persistence.
+        Whether the data may choose to shrink own lags towards each series' own autoregression.
     allowed : list of names, or boolean DataFrame, optional
         The series that may drive others, or a mask with rows of sources and columns of targets.
         A list leaves own lags free; a mask's diagonal decides them.
@@ -86,11 +95,16 @@ class SparseVAR(BaseEstimator):
     ['2009Q4', '2010Q1']
     """
 
+    _title = "SparseVAR"
+
     def __init__(
         self,
         p: int | str = 1,
         *,
         max_p: int | None = None,
+        transform: Any = None,
+        trend: str | None = None,
+        season: Any = None,
         penalty: str = "group",
         covariance: bool = True,
         selection: str = "cv",
@@ -110,6 +124,9 @@ class SparseVAR(BaseEstimator):
     ) -> None:
         self.p = p
         self.max_p = max_p
+        self.transform = transform
+        self.trend = trend
+        self.season = season
         self.penalty = penalty
         self.covariance = covariance
         self.selection = selection
@@ -132,16 +149,18 @@ class SparseVAR(BaseEstimator):
         cls, p: int | str = 2, penalty: str = "group", covariance: bool = True, **params: Any
     ) -> Self:
         """An unfitted model set to the paper's procedure; ``params`` go to the constructor."""
-        settings: dict[str, Any] = {**PUBLISHED, "own_lags": "penalized", **params}
+        plain = dict.fromkeys(("transform", "trend", "season"))
+        settings: dict[str, Any] = {**PUBLISHED, "own_lags": "penalized", **plain, **params}
         return cls(p, penalty=penalty, covariance=covariance, **settings)
 
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit to ``y``, with exogenous series for the same times if given."""
         panel = read_with_exog(y, exog)
         spec = Spec.check(self.get_params(), panel)
-        fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags), "y")
+        fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
         with bar("fitting" if self.progress else None):
-            self._adopt(fitting.fit(panel, spec, threads.count(self.n_jobs)), self.get_params())
+            fit = fitting.fit(panel, spec, threads.count(self.n_jobs))
+        self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
         refits.warn(self._fit.warnings())
         return self
 
@@ -155,7 +174,7 @@ class SparseVAR(BaseEstimator):
     def forecast_interval(
         self, steps: int = 1, level: float = 0.95, history: Any = None, exog: Any = None
     ) -> Interval:
-        """``(point, lower, upper)``, as wide as the model's errors on held-out rows require."""
+        """``(point, lower, upper)``, which follow each series' recent volatility and its tails."""
         return self._outlook(steps, history, exog).interval(_checks.fraction("level", level))
 
     def backtest(
@@ -188,8 +207,18 @@ class SparseVAR(BaseEstimator):
         return refits.backtest(self.get_params(), plan, retune_every, level)
 
     def residuals(self, y: Any, exog: Any = None) -> pd.DataFrame:
-        """One-step errors for each row of ``y`` that has a full past; NaN where it is missing."""
+        """One-step errors for each row of ``y`` that has a full past; NaN where it is missing.
+
+        They are on the scale of ``covariance_``: for a series in logs, errors of the log.
+        """
         return outlook.residuals(self._fitted, y, exog)
+
+    def components(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """Columns "level", "season" and "remainder", each by series.
+
+        They add up to the series after its transform. The remainders are what the VAR describes.
+        """
+        return outlook.components(self._fitted, y, exog)
 
     def simulate(
         self, n: int, history: Any = None, exog: Any = None, *, random_state: Any = None
@@ -291,7 +320,7 @@ class SparseVAR(BaseEstimator):
 
     def summary(self) -> str:
         """What was chosen and found, as text that a notebook shows as tables."""
-        return Summary.of(self._fitted, self._fit_params)
+        return Summary.of(self._title, self._fitted, self._fit_params)
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
@@ -302,7 +331,7 @@ class SparseVAR(BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""
         fit = self._fitted
-        archive.write(path, self._fit_params, fit)
+        archive.write(path, self._title, self._fit_params, fit)
 
     @property
     def _fitted(self) -> fitting.Fit:
@@ -342,11 +371,3 @@ class SparseVAR(BaseEstimator):
         self.lag_scores_ = pd.Series(fit.lag_scores, orders, name="score")
         self.feature_names_in_ = np.array(fit.end.names.to_flat_index(), dtype=object)
         self.n_features_in_, self._fit = process.q, fit
-
-
-def load(path: str | PathLike[str]) -> SparseVAR:
-    """Open a model written by :meth:`SparseVAR.save`. Nothing in the file is executed."""
-    params, fit = archive.read(path, SparseVAR().get_params())
-    model = SparseVAR(**params)
-    model._adopt(fit, params)
-    return model

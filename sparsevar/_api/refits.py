@@ -16,7 +16,8 @@ from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
-from sparsevar._forecasting import paths
+from sparsevar._forecasting import intervals
+from sparsevar._forecasting.paths import Prospect
 from sparsevar._networks import edges, ranking
 from sparsevar._runtime import memory, threads
 from sparsevar._runtime.tasks import run_tasks
@@ -57,7 +58,9 @@ def response_bands(
     level, seeds = _checks.fraction("level", level), _seeds(params, n_resamples)
     point = responses.responses(fitted.process, steps, kind)
     memory.require(3 * point.nbytes * len(seeds), "These bands", "Lower steps or n_resamples.")
-    task = bootstrap.ResponseResample(fitted, Spec.check(params, fitted.end), steps, kind)
+    task = bootstrap.ResponseResample(
+        fitted, Spec.check(params | {"transform": None}, fitted.end), steps, kind
+    )
     return point, *bootstrap.bands(point, _run(params, task, seeds, "resampling"), level)
 
 
@@ -109,13 +112,10 @@ class _Forecaster:
         coef_only = self.level is None and len(train.replicates) == 1 and not train.has_gaps()
         spec = replace(self.spec, settings=replace(self.spec.settings, coef_only=coef_only))
         fitted = fit(train, spec, n_threads, choices)
-        process, widths = fitted.process, None
         ends = zip(fitted.end.replicates, future_exog, strict=True)
-        origins = [paths.origin(process, part, exog) for part, exog in ends]
-        if self.level is not None:
-            widths = paths.half_widths(process, origins, self.level, fitted.n_rows)
-        forecasts = [paths.forecast(process, origin) for origin in origins]
-        return Outcome(forecasts, widths, fitted.choices, fitted.warnings())
+        prospects = [Prospect.of(fitted, train, part, exog) for part, exog in ends]
+        bounds = None if self.level is None else intervals.bounds(fitted, prospects, self.level)
+        return Outcome([x.forecast() for x in prospects], bounds, fitted.choices, fitted.warnings())
 
 
 @dataclass(frozen=True)

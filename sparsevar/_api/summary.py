@@ -3,10 +3,13 @@
 from html import escape
 from typing import Any, Self
 
+import pandas as pd
+
+from sparsevar._components.parts import Components
 from sparsevar._networks import edges
 from sparsevar._var.fitting import Fit
 
-_TOP = 8
+_TOP, _MOST_SERIES = 8, 200
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
 
 
@@ -16,10 +19,10 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, fit: Fit, params: dict[str, Any]) -> Self:
+    def of(cls, name: str, fit: Fit, params: dict[str, Any]) -> Self:
         """Describe a fit."""
-        title, facts = f"SparseVAR({fit.process.p})", _facts(fit, params)
-        lines = [title, "=" * len(title), *(f"{name:<17}{text}" for name, text in facts.items())]
+        title, facts = f"{name}({fit.process.p})", _facts(fit, params)
+        lines = [title, "=" * len(title), *(f"{key:<17}{text}" for key, text in facts.items())]
         html = [f"<h4>{title}</h4>", facts_table(fit, params)]
         for kind in edges.KINDS:
             table = edges.edge_table(fit.process, fit.end.names, kind, self_loops=False)
@@ -32,6 +35,11 @@ class Summary(str):
                 )
                 lines += ["", heading, top.to_string(**_LAYOUT)]
                 html += [f"<h4>{heading}</h4>", top.to_html(border=0, **_LAYOUT)]
+        if fit.components is not None:
+            table = _choices(fit.components, fit.end.names).reset_index()
+            layout = _LAYOUT | {"max_rows": _MOST_SERIES}
+            lines += ["", "Components", table.to_string(**layout)]
+            html += ["<h4>Components</h4>", table.to_html(border=0, **layout)]
         summary = cls("\n".join(lines))
         summary._html = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
         return summary
@@ -62,8 +70,7 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
         return f"{getattr(tuning, name):.4g}, {source}"
 
     of_precision = "BIC" if criterion == "BIC" else "EBIC"
-    # Only the weighted step's grid starts at a half; a saved model may predate that step.
-    if 0.5 in fit.report.precision_curve.get("alpha_precision", ()):
+    if params["adaptive"] is True:
         of_precision = "cross-validation, weighted by pair"
     with_or_without = "with" if params["covariance"] else "without"
     n_directed, n_pairs = hubs["out_degree"].sum(), hubs["contemporaneous_degree"].sum() // 2
@@ -73,7 +80,9 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
         "Penalty": f"{params['penalty']}, {with_or_without} covariance",
         "alpha": penalty("alpha", "cross-validation" if criterion == "CV" else criterion),
         "alpha_precision": penalty("alpha_precision", of_precision),
-        "Own lags": "shrunk towards a shared persistence" if tuning.prior else "like any others",
+        "Own lags": "shrunk towards each series' own autoregression"
+        if tuning.prior
+        else "like any others",
         "Directed": f"{n_directed} of {q * (q - 1)} edges between different series",
         "Contemporaneous": f"{n_pairs} of {q * (q - 1) // 2} edges",
         "Converged": "yes" if fit.report.converged else "NO: raise max_iter or tol",
@@ -90,4 +99,29 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
             facts[name] = ", ".join(map(str, members[:_TOP])) + ", ..." * (len(members) > _TOP)
     if fit.filled.any():
         facts["Filled"] = fit.describe_filling()
-    return facts
+    if fit.components is not None:
+        for column, choices in _choices(fit.components, fit.end.names).items():
+            counts = choices.str.replace(r",.*", "", regex=True).value_counts()
+            facts[str(column).capitalize()] = ", ".join(
+                f"{choice} ({n} series)" for choice, n in counts.items()
+            )
+    return facts | fit.notes
+
+
+def _choices(components: Components, names: pd.Index) -> pd.DataFrame:
+    """What was done to each series."""
+    rows, line = [], components.line
+    for j, (level, season) in enumerate(components.rates.T):
+        trend = (
+            f"local, at rate {level:.2f}"
+            if level
+            else "linear"
+            if line is not None and line[1, j]
+            else "none"
+        )
+        periods = " and ".join(f"{x.period:.4g}" for x in components.seasons if x.present[j])
+        moving = f", moving at rate {season:.2f}" * bool(season)
+        rows.append([components.transforms.describe(j), trend, periods + moving or "none"])
+    return pd.DataFrame(
+        rows, names.to_flat_index().rename("series"), ["transform", "level", "season"]
+    )

@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sparsevar._components.choice import TRENDS
+from sparsevar._components.transforms import NAMES
 from sparsevar._io.reader import LAYOUTS
 from sparsevar._networks.edges import KINDS
 from sparsevar._solvers.penalties import PENALTIES
@@ -12,6 +14,7 @@ from sparsevar._version import __version__
 _EXAMPLES = """examples:
   sparsevar fit data.csv -p 2 --save model.svar
   sparsevar forecast data.csv -p 2 --steps 3 > forecast.csv
+  sparsevar forecast data.csv --auto --steps 12
   sparsevar backtest data.csv -p 2 --start 2015-01-01
   sparsevar network data.csv -o network.graphml
   sparsevar report data.csv -o report.html
@@ -105,6 +108,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_model(add: Any) -> None:
+    add(
+        "--auto",
+        action="store_true",
+        help="choose each series' log, level and season, and the lags",
+    )
+    add("--trend", choices=TRENDS, help="a level that moves, or a straight line")
+    add("--season", type=_number_or_text, nargs="+", metavar="ROWS", help="periods, or 'auto'")
+    add("--take", choices=NAMES, help="model logs or differences, and forecast in the file's units")
     add("-p", type=_whole_or_text, metavar="LAGS", help="lag order, or 'auto' (default 1)")
     add("--max-p", type=int, metavar="N", help="the most lags that 'auto' tries")
     add("--penalty", choices=list(PENALTIES), help="default group")
@@ -173,6 +184,10 @@ def _add_backtest(add: Any) -> None:
         metavar="N",
         help="origins between tunings (default 1)",
     )
+
+
+def _number_or_text(text: str) -> float | str:
+    return text if text == "auto" else float(text)
 
 
 def _whole_or_text(text: str) -> int | str:

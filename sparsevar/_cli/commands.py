@@ -11,7 +11,9 @@ from typing import Any, Self
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._api.model import SparseVAR, load
+from sparsevar._api.auto import AutoSparseVAR
+from sparsevar._api.loading import load
+from sparsevar._api.model import SparseVAR
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._io.reader import read_series
@@ -114,7 +116,13 @@ def _given(args: Namespace, names: Any) -> dict[str, Any]:
 
 
 def _model(args: Namespace) -> SparseVAR:
-    return SparseVAR(**_given(args, SparseVAR().get_params()))
+    return (AutoSparseVAR if args.auto else SparseVAR)(**_settings(args))
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    """The model's arguments. The flag --transform changes the data, so the model's is --take."""
+    given = _given(Namespace(**vars(args) | {"transform": args.take}), SparseVAR().get_params())
+    return given | {"season": "auto"} if given.get("season") == ["auto"] else given
 
 
 def _fitted(args: Namespace, data: _Data) -> SparseVAR:
@@ -126,7 +134,8 @@ def _saved(args: Namespace) -> SparseVAR | None:
         if args.file is None:
             raise ValueError("Give a data file, or a saved model with --model.")
         return None
-    if fixed := _given(args, {*SparseVAR().get_params(), "exog"} - {"n_jobs"}):
+    given = [*_settings(args), *_given(args, ["exog"]), *["auto"] * args.auto]
+    if fixed := [name for name in given if name != "n_jobs"]:
         raise ValueError(f"A saved model has its own settings; drop {_checks.listing(fixed)}.")
     return load(args.model).set_params(**_given(args, ["n_jobs"]))
 

@@ -16,6 +16,7 @@ from sparsevar._io.export import GRAPH_SUFFIXES
 # Messages name arguments as Python has them; these say the same with flags.
 _AS_FLAGS = {
     r"dayfirst=True or dayfirst=False in read_series": "--dayfirst or --monthfirst",
+    r"\btransform=": "--take ",
     r"\b(time|replicate)=False": r"--no-\1",
     r"\b(layout|time|decimal|header|encoding|start|window)=": r"--\1 ",
     r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)\b": r"\1 --\2",

@@ -22,7 +22,7 @@ def read_with_exog(
     The names are those that a fitted model expects.
     """
     own, level = read_tables(y, "y", names)
-    panel = assemble(own, level)
+    panel = replace(assemble(own, level), codes=getattr(y, "attrs", {}).get("transform", {}))
     if exog_names is not None:
         _require_presence(exog, exog_names, "at every time of y")
     if exog is None:
@@ -39,12 +39,15 @@ def read_with_exog(
 def read_future(
     exog: Any, panel: Panel, steps: int, past: list[int]
 ) -> tuple[list[pd.Index], list[Floats]]:
-    """For each replicate, the next times, and exog for its last ``past`` rows and those times."""
+    """For each replicate, the next times, and exog for its rows and those times.
+
+    It is needed for the last ``past`` rows. Earlier ones are NaN unless it has their labels.
+    """
     times = [calendar.following(part.index, part.step, steps) for part in panel.replicates]
     needed = _checks.listing(map(calendar.label, times[0]))
     _require_presence(exog, panel.exog_names, f"at the future times {needed}")
     if exog is None:
-        return times, [np.empty((n + steps, 0)) for n in past]
+        return times, [np.empty((len(part) + steps, 0)) for part in panel.replicates]
     values = []
     tables = _pair(exog, panel, panel.exog_names)
     for r, (part, table) in enumerate(zip(panel.replicates, tables, strict=True)):
@@ -53,7 +56,12 @@ def read_future(
             later = _after(table.index, part.index)
             times[r] = later[:steps] if len(later) >= steps else times[r]
         wanted = part.index[len(part) - past[r] :].append(times[r]) if past[r] else times[r]
-        values.append(_take(table, wanted, panel, part))
+        earlier = np.full((len(part) - past[r], len(table.names)), np.nan)
+        needed_rows = _take(table, wanted, panel, part)
+        if table.labelled and panel.timed and len(earlier):
+            positions = calendar.locate(table.index, part.index[: len(earlier)])
+            earlier[positions >= 0] = table.values[positions[positions >= 0]]
+        values.append(np.vstack([earlier, needed_rows]))
     return times, values
 
 

@@ -1,8 +1,8 @@
 """The one form that all input takes: replicates of the same labelled series."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,8 @@ class Panel:
     timed: bool = True
     """False if the input was arrays, whose rows have positions and no labels."""
     exog_names: pd.Index = field(default_factory=lambda: pd.Index([]))
+    codes: Mapping[Any, Any] = field(default_factory=dict)
+    """FRED's transformation codes, if the table came with them."""
 
     def has_gaps(self) -> bool:
         """Whether any value is missing."""

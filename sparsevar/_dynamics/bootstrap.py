@@ -7,9 +7,9 @@ import pandas as pd
 
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics import responses
-from sparsevar._forecasting import paths
+from sparsevar._forecasting.paths import Origin
 from sparsevar._typing import Floats
-from sparsevar._var.fitting import Fit, Givens, fit
+from sparsevar._var.fitting import Fit, Givens, fit_remainders
 from sparsevar._var.spec import Spec
 
 
@@ -28,13 +28,14 @@ class ResponseResample:
         replicates, exogs = [], np.split(givens.exog, np.cumsum(lengths)[:-1])
         for part, first, exog in zip(self.fitted.end.replicates, givens.first, exogs, strict=True):
             if len(exog) > process.order:
-                start = paths.Origin(first, np.empty((*first.shape, 0)), process.drift(exog))
-                path = paths.simulate(process, start, rng)
-                values = np.vstack([process.scaling.restore(first), path])
+                start = Origin(first, np.empty((*first.shape, 0)), process.drift(exog))
+                values = process.scaling.restore(start.draw(process, rng))
                 index = pd.RangeIndex(len(exog))
                 replicates.append(replace(part, values=values, index=index, exog=exog))
         panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))
-        refit = fit(panel, self.spec, n_threads, self.fitted.choices)
+        refit, _ = fit_remainders(
+            panel, self.spec, n_threads, self.fitted.choices, self.fitted.components
+        )
         return responses.responses(refit.process, self.steps, self.kind)
 
     def _guess(self, rng: np.random.Generator) -> Givens:

@@ -17,7 +17,8 @@ class Outcome:
     """The result of one origin, with (steps, q) arrays for each training replicate."""
 
     forecasts: list[Floats]
-    half_widths: list[Floats] | None = None
+    bounds: list[Floats] | None = None
+    """(2, steps, q) lower and upper."""
     choices: Any = None
     """What was tuned, for later origins to reuse."""
     warnings: list[Warning] = field(default_factory=list)

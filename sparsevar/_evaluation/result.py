@@ -58,10 +58,9 @@ class BacktestResult:
         self.forecasts = collect([outcome.forecasts for outcome in outcomes])
         self.lower: pd.DataFrame | None = None
         self.upper: pd.DataFrame | None = None
-        if widths := [outcome.half_widths for outcome in outcomes if outcome.half_widths]:
+        if bounds := [outcome.bounds for outcome in outcomes if outcome.bounds]:
             self.lower, self.upper = (
-                self.forecasts - collect(widths),
-                self.forecasts + collect(widths),
+                collect([[x[k] for x in by] for by in bounds]) for k in (0, 1)
             )
 
     @property

@@ -1,4 +1,4 @@
-"""Labelled forecasts, paths and residuals: a fit applied to the user's own tables."""
+"""Labelled forecasts, paths, residuals and components: a fit applied to the user's own tables."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,13 +10,16 @@ from pandas.tseries.offsets import BusinessDay
 from sparsevar._data.exog import read_future, read_with_exog
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.tables import read_panel
-from sparsevar._forecasting import paths
+from sparsevar._forecasting import intervals
+from sparsevar._forecasting.paths import Prospect
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
-from sparsevar._var.ends import recent
+from sparsevar._var.ends import conditioning_start, kept
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fitting import Fit, require_each_longer
 from sparsevar._var.stack import Stack
+
+PARTS = ("level", "season", "remainder")
 
 
 @dataclass(frozen=True)
@@ -26,44 +29,36 @@ class Outlook:
     fit: Fit
     panel: Panel
     times: list[pd.Index]
-    origins: list[paths.Origin]
+    prospects: list[Prospect]
 
     @classmethod
     def of(cls, fit: Fit, steps: int, history: Any, exog: Any) -> Self:
         """Look ahead from the end of ``history``, or else of the training data."""
-        process = fit.process
         panel = fit.end if history is None else _read_history(fit, history)
         parts = panel.replicates
-        memory.require(48 * steps * len(parts) * process.q, "This many steps", "Ask for fewer.")
-        # A history comes without exogenous values, so `exog` must reach back as far as they count.
-        past = [
-            0
-            if history is None
-            else len(part)
-            if np.isnan(part.values).any()
-            else len(process.exog) - 1
-            for part in parts
-        ]
+        memory.require(
+            100 * steps * len(parts) * fit.process.q, "This many steps", "Ask for fewer."
+        )
+        past = [0 if history is None else _exog_rows(fit, part) for part in parts]
         times, values = read_future(exog, panel, steps, past)
-        origins = []
-        for part, n, given in zip(parts, past, values, strict=True):
-            known = replace(part, exog=np.vstack([part.exog[: len(part) - n], given[:n]]))
-            origins.append(paths.origin(process, known, given[n:]))
-        return cls(fit, panel, times, origins)
+        prospects = []
+        for part, given in zip(parts, values, strict=True):
+            known = part if history is None else replace(part, exog=given[:-steps])
+            prospects.append(Prospect.of(fit, panel, known, given[-steps:]))
+        return cls(fit, panel, times, prospects)
 
     def forecast(self) -> pd.DataFrame:
-        """Expected values."""
-        return self._frame([paths.forecast(self.fit.process, start) for start in self.origins])
+        """Medians, which without a log are also the means."""
+        return self._frame([prospect.forecast() for prospect in self.prospects])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """Expected values, with lower and upper bounds."""
-        widths = paths.half_widths(self.fit.process, self.origins, level, self.fit.n_rows)
-        point, half = self.forecast(), np.vstack(widths)
-        return point, point - half, point + half
+        """Those, with lower and upper bounds."""
+        lower, upper = zip(*intervals.bounds(self.fit, self.prospects, level), strict=True)
+        return self.forecast(), self._frame(list(lower)), self._frame(list(upper))
 
     def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
         """One random path per replicate."""
-        return self._frame([paths.simulate(self.fit.process, s, rng) for s in self.origins])
+        return self._frame([prospect.simulate(rng) for prospect in self.prospects])
 
     def _frame(self, blocks: list[Floats]) -> pd.DataFrame:
         return self.panel.frame(blocks, self.times)
@@ -73,7 +68,8 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """One-step errors for the rows with a full past; NaN exactly where y is missing."""
     process = fit.process
     panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
-    require_each_longer(panel, process.order, "y")
+    require_each_longer(panel, process.order + fit.lost, "y")
+    panel = panel if fit.components is None else fit.components.remainders(panel)
     stack = replace(Stack.of(panel), scaling=process.scaling, exog_scaling=process.exog_scaling)
     if len(stack.gaps[0]):
         stack = fill(stack, process)
@@ -85,10 +81,42 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     return panel.frame([errors], [part.index[process.order :] for part in panel.replicates])
 
 
+def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
+    """Columns (component, series), which add up to the transformed series."""
+    needed = exog is not None or _driven(fit)
+    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names if needed else None)
+    blocks = []
+    for part in panel.replicates:
+        if fit.components is None:
+            blocks.append(np.hstack([np.zeros((len(part), 2 * fit.process.q)), part.values]))
+        else:
+            unknown = np.full((len(part), len(fit.end.exog_names)), np.nan)
+            split = fit.components.split(part if needed else replace(part, exog=unknown), panel)
+            blocks.append(np.hstack([getattr(split, name) for name in PARTS]))
+    columns = pd.MultiIndex.from_product(
+        [PARTS, panel.names.to_flat_index()], names=["component", "series"]
+    )
+    return panel.frame(blocks, [part.index for part in panel.replicates], columns)
+
+
+def _driven(fit: Fit) -> bool:
+    """Whether a moving level or season needs the past of exog."""
+    found = fit.components
+    return found is not None and bool((found.effect.any(axis=0) & found.rates.any(axis=0)).any())
+
+
+def _exog_rows(fit: Fit, part: Replicate) -> int:
+    """A history comes without exogenous values, so ``exog`` must reach as far back as needed."""
+    if _driven(fit):
+        return len(part)
+    values = part.values[conditioning_start(part.values, fit.process.order) :]
+    return len(values) if np.isnan(values).any() else len(fit.process.exog) - 1
+
+
 def _read_history(fit: Fit, history: Any) -> Panel:
     panel = read_panel(history, "history", fit.end.names)
-    require_each_longer(panel, fit.process.order - 1, "history")
-    trained, center = fit.end.replicates[0], fit.process.exog_scaling.center
+    require_each_longer(panel, fit.process.order + fit.lost - 1, "history")
+    trained = fit.end.replicates[0]
 
     def complete(part: Replicate) -> Replicate:
         # A short history shows its calendar less surely than the training data did.
@@ -99,9 +127,8 @@ def _read_history(fit: Fit, history: Any) -> Panel:
         alike = index.dtype.kind == trained.index.dtype.kind and type(index) is type(trained.index)
         weekly = isinstance(part.step.size, BusinessDay) and len(index) >= 14
         doubtful = len(index) < 3 or not (weekly or (trained.step.exact and part.step.exact))
-        step = trained.step if alike and doubtful and not stated else part.step
-        return replace(part, step=step, exog=np.broadcast_to(center, (len(part), len(center))))
+        return replace(part, step=trained.step if alike and doubtful and not stated else part.step)
 
     replicates = tuple(map(complete, panel.replicates))
     panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
-    return recent(panel, fit.process)
+    return kept(panel, fit.process, fit.components, fit.spread)

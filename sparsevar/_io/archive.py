@@ -6,8 +6,7 @@ Every key is spelled out here, so that renaming a field elsewhere cannot change 
 import io
 import json
 import zipfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from sparsevar._components.parts import Components
+from sparsevar._components.seasons import Season
+from sparsevar._components.spread import Spread
+from sparsevar._components.transforms import Transforms
 from sparsevar._data.calendar import Step, following
+from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._io.atomic import replacing
 from sparsevar._io.labels import decode, encode
@@ -27,18 +31,28 @@ from sparsevar._var.fitting import Fit, Givens
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 
-FORMAT, VERSION = "sparsevar-model", 1
+FORMAT, VERSION = "sparsevar-model", 2
 _DOCUMENT = "model.json"
 _TUNING = ("alpha", "alpha_precision", "pilot_alpha", "prior")
 _REPORT = ("converged", "n_iter", "exhausted")
 _CURVES = ("curve", "precision_curve")
 _CSR = ("data", "indices", "indptr")
 _SCALING = ("center", "scale", "varies")
+_SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
+_TRANSFORMS = ("links", "differences", "floor")
+_VERSION_1 = {
+    "class": "SparseVAR",
+    "components": None,
+    "spread": False,
+    "givens": False,
+    "notes": None,
+}
+"""What the keys that version 2 added would have held."""
 
 
-def write(path: str | PathLike[str], params: dict[str, Any], fit: Fit) -> None:
-    """Save a fit with the settings of its model."""
-    document = json.dumps(_document(params, fit), indent=1, allow_nan=False)
+def write(path: str | PathLike[str], title: str, params: dict[str, Any], fit: Fit) -> None:
+    """Save a fit with its model's class and settings."""
+    document = json.dumps({**_document(params, fit), "class": title}, indent=1, allow_nan=False)
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as bundle:
         # A bare ZipInfo has a fixed date, so the same model gives the same bytes.
         bundle.writestr(zipfile.ZipInfo(_DOCUMENT), document, zipfile.ZIP_DEFLATED)
@@ -49,8 +63,8 @@ def write(path: str | PathLike[str], params: dict[str, Any], fit: Fit) -> None:
 
 
 @memory.explained("Opening the model", "")
-def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[dict[str, Any], Fit]:
-    """The settings, over the defaults of any that the file predates, and the fit."""
+def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict[str, Any], Fit]:
+    """The class's name; the settings, over the defaults of any that the file predates; the fit."""
     with Path(path).expanduser().open("rb") as stream:
         try:
             with zipfile.ZipFile(stream) as bundle:
@@ -61,7 +75,12 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[dict[str,
                 if document["version"] <= VERSION:
                     params = {key: decode(value) for key, value in document["params"].items()}
                     _expect(params.keys() <= defaults.keys(), "its settings")
-                    return defaults | params, _fit(document, _array_reader(bundle))
+                    document = (_VERSION_1 if document["version"] == 1 else {}) | document
+                    return (
+                        document["class"],
+                        defaults | params,
+                        _fit(document, _array_reader(bundle)),
+                    )
         except MemoryError:
             raise
         except Exception as error:  # Damage can surface in any of the decoders, as any error.
@@ -100,6 +119,20 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
         **{key: encode(getattr(report, key)) for key in _REPORT},
         **{key: {k: encode(v) for k, v in getattr(report, key).items()} for key in _CURVES},
         "lag_scores": encode(fit.lag_scores),
+        "components": None if fit.components is None else _describe(fit.components),
+        "spread": fit.spread is not None,
+        "givens": fit.givens is not None,
+        "notes": fit.notes,
+    }
+
+
+def _describe(components: Components) -> dict[str, Any]:
+    clock = components.clock
+    return {
+        "origin": encode(clock.origin),
+        "step": None if clock.step is None else encode(clock.step.size),
+        "periods": [season.period for season in components.seasons],
+        "line": components.line is not None,
     }
 
 
@@ -117,11 +150,23 @@ def _arrays(fit: Fit) -> dict[str, Any]:
         "intercept": process.intercept,
         "error_variance": process.error_variance,
         "filled": fit.filled,
-        **({"series/first": fit.givens.first, "exog/all": fit.givens.exog} if fit.givens else {}),
+        **dict(_optional_arrays(fit)),
     }
 
 
 _ArrayReader = Callable[[str, tuple[int | None, ...]], Any]
+
+
+def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
+    if fit.givens is not None:
+        yield from {"series/first": fit.givens.first, "exog/all": fit.givens.exog}.items()
+    if fit.spread is not None:
+        yield from ((f"spread/{key}", getattr(fit.spread, key)) for key in _SPREAD)
+    if (parts := fit.components) is not None:
+        named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
+        named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
+        named |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
+        yield from ((f"components/{key}", x) for key, x in named.items() if x is not None)
 
 
 def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
@@ -145,11 +190,63 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in _CURVES), "a curve")
     lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
     scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()
-    givens = None
-    with suppress(KeyError):  # These members are optional.
-        first = array("series/first", (len(lengths), process.order, process.q))
-        givens = Givens(first, array("exog/all", (lengths.sum(), len(end.exog_names))))
-    return Fit(process, report, end, lengths, array("filled", (process.q,)), scores, givens)
+    q, m, givens, components, spread = process.q, len(end.exog_names), None, None, None
+    if document["givens"]:
+        first = array("series/first", (len(lengths), process.order, q))
+        givens = Givens(first, array("exog/all", (lengths.sum(), m)))
+    if document["components"]:
+        components = _components(document["components"], q, m, array)
+    if document["spread"]:
+        spread = Spread(*(array(f"spread/{key}", (*lead, q)) for key, lead in _SPREAD.items()))
+        _expect(
+            spread.usual.min() > 0 and 0 <= spread.tail.min() <= spread.tail.max() <= 1, "a tail"
+        )
+    notes = _version_1_notes(document) if document["notes"] is None else document["notes"]
+    _expect(all(isinstance(text, str) for text in notes.values()), "a note")
+    return Fit(
+        process,
+        report,
+        end,
+        lengths,
+        array("filled", (q,)),
+        scores,
+        givens,
+        components,
+        spread,
+        notes,
+    )
+
+
+def _version_1_notes(document: dict[str, Any]) -> dict[str, str]:
+    """The summary's lines for methods that such fits used, and later ones do not."""
+    params, notes = document["params"], {}
+    if params["alpha_precision"] is None:
+        method = "BIC" if params["selection"] == "bic" else "EBIC"
+        notes["alpha_precision"] = f"{document['tuning']['alpha_precision']:.4g}, by {method}"
+    if document["tuning"]["prior"]:
+        notes["Own lags"] = "shrunk towards a shared persistence"
+    return notes
+
+
+def _components(described: dict[str, Any], q: int, m: int, array: _ArrayReader) -> Components:
+    def part(name: str, *shape: int) -> Any:
+        return array(f"components/{name}", shape)
+
+    transforms = Transforms(*(part(key, q) for key in _TRANSFORMS))
+    step = None if described["step"] is None else Step(decode(described["step"]))
+    seasons = tuple(
+        Season(period, part(f"season_{k}", round(period), q))
+        for k, period in enumerate(described["periods"], 1)
+    )
+    line, rates = part("line", 2, q) if described["line"] else None, part("rates", 2, q)
+    _expect(np.isin(transforms.links, range(4)).all() and (transforms.floor > 0).all(), "a link")
+    _expect(np.isin(transforms.differences, range(3)).all(), "a difference")
+    _expect(rates.min() >= 0 and rates.max() < 2 and (seasons or not rates[1].any()), "a rate")
+    clock = Clock(decode(described["origin"]), step)
+    _expect(len(clock.positions(clock.origin)) == 1, "the clock")
+    return Components(
+        transforms, clock, line, seasons, rates, part("effect", m, q), part("exog_mean", m)
+    )
 
 
 def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:

@@ -56,7 +56,7 @@ class Information:
         self._price = np.log(self.n) + extended * 2 * EBIC_GAMMA * np.log(moments.shape[1])
 
     def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
-        moments, count = self._moments, (coefs[0] - self._anchor).nnz + (self._anchor.nnz > 0)
+        moments, count = self._moments, (coefs[0] - self._anchor).nnz
         # Near a perfect fit the likelihood outgrows any price, so such fits get no credit for it.
         overfull = can_interpolate(moments) and 2 * count > self.n * moments.shape[0]
         variance = moments.residual_variance(self._anchor if overfull else coefs[0])

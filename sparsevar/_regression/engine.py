@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from sparsevar._regression import centres
 from sparsevar._regression.groups import Grouping, Prior
 from sparsevar._regression.precision import variance_floor
 from sparsevar._regression.procedure import Procedure, needs_pilot
@@ -45,23 +46,30 @@ def estimate(
 
     with threads.pool(1 if small else n_threads) as run:
         samples = Samples.of(design, run, folded=folded)
+        whole = samples.whole
+        relaxed = [centres.relaxed(prior, whole) for prior in priors]
         if least_squares:
             coef, report = samples.whole.least_squares(), Report(tuning)
         elif settings.published:
             coef, report = fit_published(samples.whole, grouping, priors[0], settings, tuning)
         else:
-            coef, report = Procedure(samples, grouping, priors, settings, run).fit(tuning)
+            coef, report = Procedure(samples, grouping, relaxed, settings, run).fit(tuning)
 
-        whole = samples.whole
-        floor = variance_floor(whole, priors[report.tuning.prior or 0].anchor(whole))
+        chosen, fitted = report.tuning.prior or 0, coef
+        anchor = relaxed[chosen].anchor(whole)
+        coef, free_coef = centres.restored(priors[chosen], samples, fitted, anchor)
+        floor = variance_floor(whole, anchor)
         precision = settings.precision
         if settings.coef_only:
             precision = diagonal(1 / np.maximum(whole.y_variance, floor))
         elif precision is None:
-            step = precision_step(samples, coef, floor, settings)
+            # What the restored centre adds to the residuals is caution, and no shock.
+            step = precision_step(
+                samples, fitted if settings.adaptive_precision else coef, floor, settings
+            )
             precision, report = _final_precision(step, settings, report, run)
-        variance, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)
-        return Estimate(coef, samples.free_coef(coef), precision, variance, deviance, report)
+        variance, inflation, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)
+        return Estimate(coef, free_coef, precision, variance, inflation, deviance, report)
 
 
 def _final_precision(
@@ -79,14 +87,15 @@ def _final_precision(
 
 def _new_errors(
     samples: Samples, coef: csr_array, floor: Floats, inflation: Floats | None
-) -> tuple[Floats, float]:
-    """The variance of errors on new rows, which residuals understate, and the deviance."""
+) -> tuple[Floats, Floats, float]:
+    """The variance of errors on new rows, how much residuals understate it, and the deviance."""
     n, varies = samples.whole.n, samples.whole.y_variance > 0
     variance = np.maximum(samples.whole.residual_variance(coef), floor)
     if inflation is not None:
         variance = variance * inflation
-        return variance * varies, n * np.log(variance[varies]).sum()
+        return variance * varies, inflation, n * np.log(variance[varies]).sum()
     # No rows were held out, so use Akaike's final prediction error.
     used = np.minimum(np.diff(coef.indptr) + len(samples.projection), n - 1)
     bic = n * np.log(variance[varies]).sum() + coef.nnz * np.log(n)
-    return variance * varies * (n + used) / (n - used), bic
+    inflation = (n + used) / (n - used)
+    return variance * varies * inflation, inflation, bic

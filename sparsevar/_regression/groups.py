@@ -1,6 +1,5 @@
 """How B is cut into groups, and how heavily each is penalised."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -101,16 +100,18 @@ def group_norms(grouping: Grouping, coef: csr_array) -> tuple[Ints, Floats]:
     return groups, np.sqrt(np.bincount(member, entries.data**2))
 
 
-def _zero(moments: Moments) -> csr_array:
-    return csr_array(moments.shape)
-
-
 @dataclass(frozen=True)
 class Prior:
     """What is believed of B before the fit."""
 
-    anchor: Callable[[Moments], csr_array] = _zero
-    """The matrix that B is shrunk towards, estimated anew from each sample."""
+    centre: csr_array | None = None
+    """The matrix that B is shrunk towards, if not zero."""
+    intercept: Floats | None = None
+    """(q,) what goes with it, if that is trusted more than least squares' own."""
+    freedom: float = 0.0
+    """The parameters per response that went into those. Held-out rows have seen them too."""
+    implausible: bool = False
+    """Whether it is not worth trying, unless it is a choice made earlier."""
     favoured: tuple[Ints, Ints] | None = None
     """Entries (k, i) whose groups have their penalty multiplied by ``favour``."""
     favour: float | Floats = 1.0
@@ -118,6 +119,10 @@ class Prior:
     """(q, d) true for whole groups that must be zero."""
     by_response: Floats | None = None
     """(q,) factors on each equation's penalties."""
+
+    def anchor(self, moments: Moments) -> csr_array:
+        """The centre, as a matrix."""
+        return csr_array(moments.shape) if self.centre is None else self.centre
 
     def weights(self, grouping: Grouping) -> Floats:
         """A new array of ``w_j · m_j``."""

@@ -1,7 +1,7 @@
 """The library's own procedure: a pilot round, then a second with weights and Ω from the pilot.
 
-Each fold estimates its own means, anchor, pilot, weights and Ω. It shares with the whole sample
-only the scales of the columns and the values of the penalties.
+Each fold estimates its own means, pilot, weights and Ω. It shares with the whole sample the
+anchor, the scales of the columns and the values of the penalties.
 """
 
 from collections.abc import Callable, Sequence
@@ -87,13 +87,16 @@ class Procedure:
 
     def _choose_prior(self) -> tuple[int, Choice]:
         """A later prior must clearly beat an earlier one."""
-        choices = [
-            self._search(list(self.run(self._first_round(prior), self.samples.training)))
-            for prior in self.priors
-        ]
-        best = 0
-        for number, choice in enumerate(choices):
-            if beats(choice.terms, choices[best].terms, self.samples.whole.n):
+        whole = self.samples.whole
+        priors = {k: prior for k, prior in enumerate(self.priors) if not prior.implausible}
+        choices = {
+            number: self._search(list(self.run(self._first_round(prior), self.samples.training)))
+            for number, prior in priors.items()
+        }
+        terms = {k: x.terms + priors[k].freedom / whole.n for k, x in choices.items()}
+        best = min(choices)
+        for number in choices:
+            if beats(terms[number], terms[best], whole.n):
                 best = number
         return best, choices[best]
 
@@ -109,7 +112,8 @@ class Procedure:
     def _inflation(self, coef: csr_array, choice: Choice, tuning: Tuning) -> Floats:
         """How much the held-out errors' variance exceeds the residuals'."""
         fitted = np.maximum(self.samples.whole.residual_variance(coef), self._floor(tuning))
-        return np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
+        seen = 1 + self.priors[tuning.prior or 0].freedom / self.samples.whole.n
+        return seen * np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
 
     def _floor(self, tuning: Tuning) -> Floats:
         whole = self.samples.whole

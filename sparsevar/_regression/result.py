@@ -53,6 +53,8 @@ class Estimate:
     precision: csr_array
     error_variance: Floats
     """(q,) the expected squared error on new rows."""
+    inflation: Floats
+    """(q,) that over the residuals' variance."""
     deviance: float
     """Compares designs with the same rows: held-out −2 log-likelihood, or else BIC."""
     report: Report

@@ -183,8 +183,8 @@ def _unit(rows: Floats) -> Floats:
 
 
 def _ledoit_wolf(rows: Floats) -> float:
-    """Their shrinkage intensity (2004), in memory that grows with the shorter side of the rows."""
+    """Their shrinkage intensity (2004), for the entries off the diagonal."""
     (n, q), z = rows.shape, _unit(rows)
     signal = ((z @ z.T if n < q else z.T @ z) ** 2).sum()
-    noise = ((z**2).sum(axis=1) ** 2).sum() - signal / n
+    noise = ((z**2).sum(axis=1) ** 2).sum() - (z**4).sum() - (signal - q) / n
     return float(noise / (signal - q)) if signal > q else 1.0

@@ -31,12 +31,18 @@ def invert_within_band(factor: Floats) -> Floats:
 
 @kernel
 def add_blocks(
-    total: Floats, band: Floats, starts: Ints, stops: Ints, shifts: Ints, places: Ints
+    total: Floats,
+    band: Floats,
+    starts: Ints,
+    stops: Ints,
+    shifts: Ints,
+    places: Ints,
+    weights: Floats,
 ) -> None:
-    """Add each ``Σ[start:stop, start:stop]`` to ``total``, entry a at ``places[a] + shift``."""
+    """Add each weighted ``Σ[start:stop, start:stop]``, with entry a at ``places[a] + shift``."""
     middle = band.shape[1] // 2
     for t in range(len(starts)):
         for a in range(starts[t], stops[t]):
             row = total[places[a] + shifts[t]]
             for c in range(starts[t], stops[t]):
-                row[places[c] + shifts[t]] += band[a, middle + c - a]
+                row[places[c] + shifts[t]] += weights[t] * band[a, middle + c - a]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsevar._regression.engine import estimate
 from sparsevar._regression.groups import ColumnGroups, Prior
@@ -17,14 +18,17 @@ from sparsevar._regression.result import Estimate
 from sparsevar._regression.samples import N_FOLDS, Design, require_memory
 from sparsevar._regression.settings import Tuning
 from sparsevar._solvers.glasso import diagonal
-from sparsevar._typing import Floats, Ints
-from sparsevar._var.own_lags import allow_for_gaps, persistent_prior
+from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._var.own_lags import allow_for_gaps, own_entries
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
+POW = 1
 LAG_DECAY = 0.5
 """In an adaptive fit, lag l is penalised ``l ** LAG_DECAY`` times as heavily as lag 1."""
+_PERSISTENT = 0.6
+"""Where the first own lag is larger in the average series, shrinking it to zero is not tried."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,22 @@ class Lagged:
     stack: Stack
     spec: Spec
     p: int
+    own: Floats | None = None
+    """(q, p + 1) the series' own autoregressions, if B may be shrunk towards them."""
+    detrended: bool = False
+    """Whether moving levels were taken out, which presumes those."""
 
     @property
     def order(self) -> int:
         """The rows at the start of a replicate that are predictors only."""
         return max(self.p, self.spec.exog_lags)
+
+    def design(self, rows: Ints) -> Design:
+        """The regression of these rows."""
+        q, d = len(self._y_unit), len(self._x_unit)
+        require_memory(len(rows), d, q, d // self.p if self.spec.settings.penalty.grouped else d)
+        replicate = np.searchsorted(np.cumsum(self.stack.lengths), rows, side="right")
+        return Design(self._take, rows, folds(replicate), self._n_free, d, q)
 
     def estimate(
         self, n_threads: int, known: Tuning | None = None, rows: Ints | None = None
@@ -47,23 +62,22 @@ class Lagged:
         if rows is None:
             rows, _ = self.stack.predictable(self.order)
         q, spec = len(self._y_unit), self.spec
-        n_free, d = self._n_free, len(self._x_unit)
+        design = self.design(rows)
         n_penalised = int((~spec.free_exog).sum())
         sizes = np.repeat([self.p, spec.exog_lags + 1], [q, n_penalised])
         grouping = ColumnGroups(q, sizes, spec.settings.penalty)
-        require_memory(len(rows), d, q, grouping.shape[1])
         barred = None
         if spec.allowed is not None:
             barred = np.repeat(
                 np.c_[~spec.allowed, np.zeros((q, n_penalised), bool)], sizes, axis=1
             )
         priors = [Prior(barred=barred)]
-        if spec.own_lags == "auto":
-            priors.append(persistent_prior(q, self.p, barred))
+        if self.own is not None:
+            own = self._own_prior(self.own, barred)
+            persistent = np.nansum(self.own[:, 1]) > _PERSISTENT * self.stack.scaling.varies.sum()
+            priors = [Prior(barred=barred, implausible=persistent or self.detrended), own]
             if spec.settings.adaptive and len(self.stack.gaps[0]):
                 priors = [allow_for_gaps(prior, self.stack, self.p) for prior in priors]
-        replicate = np.searchsorted(np.cumsum(self.stack.lengths), rows, side="right")
-        design = Design(self._take, rows, folds(replicate), n_free, d, q)
         return estimate(design, grouping, priors, spec.settings, n_threads, known)
 
     def process(self, found: Estimate) -> Process:
@@ -85,6 +99,17 @@ class Lagged:
             exog_scaling=self.stack.exog_scaling,
         )
 
+    def _own_prior(self, own: Floats, barred: Bools | None) -> Prior:
+        k, i = own_entries(len(own), self.p)
+        values = np.nan_to_num(own[:, 1:]).ravel() * self._y_unit[k] / self._x_unit[i]
+        values *= self.stack.scaling.varies[k] & (True if barred is None else ~barred[k, i])
+        centre = csr_array((values, (k, i)), (len(own), len(self._x_unit)))
+        centre.eliminate_zeros()
+        trusted = self.spec.settings.adaptive and self._n_free == 1
+        return Prior(
+            centre, own[:, 0] * self._y_unit if trusted else None, 2 * self.p, barred=barred
+        )
+
     def _take(self, rows: Ints) -> Floats:
         stack, lags = self.stack, np.arange(self.p + 1)
         needed, where = np.unique(rows[:, None] - lags, return_inverse=True)
@@ -96,9 +121,13 @@ class Lagged:
             x = stack.exog_scaling.standardize(stack.exog[rows - lag])
             blocks[0][:, 1 + lag : first : width] = x[:, free]
             blocks[0][:, first + q * self.p + lag : -q : width] = x[:, ~free]
+        weights = np.ones(len(rows)) if stack.weights is None else stack.weights[rows]
+        if stack.weights is not None:
+            blocks[0] *= np.sqrt(weights)[:, None]
         if stack.doubt is not None:
             blocks += [
-                self._block(x.swapaxes(0, 1), len(x)) for x in stack.doubt.lagged(rows, self.p)
+                self._block(x.swapaxes(0, 1), len(x))
+                for x in stack.doubt.lagged(rows, weights, self.p)
             ]
         block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
         block[:, first:] *= np.concatenate([self._x_unit, self._y_unit])

@@ -24,12 +24,14 @@ class Exact:
     band: Floats
     q: int
 
-    def lagged(self, rows: Ints, p: int) -> Iterator[Floats]:
-        """Arrays (r, p + 1, q) of deviations at lags 0 to p, for the design's ``rows``."""
+    def lagged(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
+        """Arrays (r, p + 1, q) of deviations at lags 0 to p, for the design's weighted ``rows``."""
         gappy, place = np.unique(self.series, return_inverse=True)
         total = np.zeros(((p + 1) * len(gappy),) * 2)
         windows = np.searchsorted(self.rows, rows - p), np.searchsorted(self.rows, rows + 1)
-        add_blocks(total, self.band, *windows, rows * len(gappy), place - self.rows * len(gappy))
+        add_blocks(
+            total, self.band, *windows, rows * len(gappy), place - self.rows * len(gappy), weights
+        )
         factor, pivots, rank, _ = lapack.dpstrf(total)
         root = np.zeros((rank, p + 1, self.q))
         lag, column = np.divmod(pivots - 1, len(gappy))
@@ -44,9 +46,10 @@ class Sampled:
     rows: Ints
     draws: tuple[csr_array, ...]
 
-    def lagged(self, rows: Ints, p: int) -> Iterator[Floats]:
+    def lagged(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
         """As for :class:`Exact`."""
-        uncertain = rows[np.isin(rows, np.unique(self.rows)[:, None] + np.arange(p + 1))]
+        among = np.isin(rows, np.unique(self.rows)[:, None] + np.arange(p + 1))
+        uncertain, roots = rows[among], np.sqrt(weights[among])[:, None, None]
         windows = (uncertain[:, None] - np.arange(p + 1)).ravel()
         for draw in self.draws:
-            yield draw[windows].toarray().reshape(len(uncertain), p + 1, draw.shape[1])
+            yield roots * draw[windows].toarray().reshape(len(uncertain), p + 1, draw.shape[1])

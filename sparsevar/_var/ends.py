@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsevar._components.parts import Components
+from sparsevar._components.spread import MEMORY, Spread
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats
@@ -11,26 +13,44 @@ from sparsevar._var.process import Process
 
 _LONGEST_MEMORY = 200
 """The most rows before a series' last observation that inform the gaps after it."""
+_MOVING_MEMORY = 10_000
+"""The rows from which a moving level and season are found again."""
 
 
-def recent(panel: Panel, process: Process) -> Panel:
-    """Copies of the rows on which forecasts depend: back to the last run without a gap."""
+def kept(
+    panel: Panel, process: Process, components: Components | None, spread: Spread | None
+) -> Panel:
+    """Copies of the rows on which forecasts and their intervals depend."""
+    least = 0 if spread is None else MEMORY + process.order
 
     def end(part: Replicate) -> Replicate:
-        part = part.rows(max(_last_seen(part.values) + 1 - process.order - _LONGEST_MEMORY, 0))
-        complete = np.concatenate([~np.isnan(chunk).any(axis=1) for chunk in chunks(part.values)])
-        runs = np.convolve(complete, np.ones(process.order))[process.order - 1 :]
-        part = part.rows(int(np.flatnonzero(runs == process.order).max(initial=0)))
+        first = min(
+            conditioning_start(part.values, process.order + (components.lost if components else 0)),
+            len(part) - least,
+        )
+        if components is not None and (components.rates.any() or components.clock.step is None):
+            first = min(first, len(part) - _MOVING_MEMORY) if components.clock.step else 0
+        part = part.rows(max(first - (components.lost if components else 0), 0))
         values = np.array(part.values, dtype=float)
         return replace(part, values=values, index=part.index.copy(deep=True), exog=part.exog.copy())
 
     return replace(panel, replicates=tuple(map(end, panel.replicates)))
 
 
+def conditioning_start(values: Floats, order: int) -> int:
+    """Where the last run of ``order`` rows without a gap begins, if that is not too far back."""
+    if len(values) <= order:
+        return 0
+    first = max(_last_seen(values) + 1 - order - _LONGEST_MEMORY, 0)
+    complete = np.concatenate([~np.isnan(chunk).any(axis=1) for chunk in chunks(values[first:])])
+    runs = np.convolve(complete, np.ones(order))[order - 1 :]
+    return first + int(np.flatnonzero(runs == order).max(initial=0))
+
+
 def _last_seen(values: Floats) -> int:
-    """The earliest of the series' last observed rows."""
+    """The earliest of the series' last observed rows; a series never seen counts as the first."""
     last = len(values) - 1
-    for column in values.T[np.isnan(values[-1])]:
-        if len(seen := np.flatnonzero(~np.isnan(column))):
+    for j in np.flatnonzero(np.isnan(values[-1])):
+        if len(seen := np.flatnonzero(~np.isnan(values[:, j]))):
             last = min(last, int(seen[-1]))
     return last

@@ -1,25 +1,32 @@
-"""From a panel to a fitted process: the lag order, the missing values and the engine."""
+"""From a panel to a fit: its components, row weights, lag order, gaps and the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sparsevar import _checks
+from sparsevar._components.choice import choose
+from sparsevar._components.parts import Components
+from sparsevar._components.spread import Spread
+from sparsevar._data import calendar
 from sparsevar._data.panel import Panel
-from sparsevar._regression.result import Report
+from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import threads
-from sparsevar._typing import Floats, Ints
+from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._var import orders
 from sparsevar._var.design import Lagged
 from sparsevar._var.em import refill
-from sparsevar._var.ends import recent
+from sparsevar._var.ends import kept
 from sparsevar._var.filling import fill, separate_autoregressions
+from sparsevar._var.own_lags import own_autoregressions
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
+from sparsevar._var.weights import RowWeights
 
 MIN_ROWS = 3
-_DEFAULT_MAX_P = 8
+_DISCOUNTED, _NAMED_ROWS = 0.5, 12
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Choices:
 
     p: int
     tuning: Tuning
+    components: Components | None
 
 
 @dataclass(frozen=True)
@@ -47,24 +55,34 @@ class Fit:
     process: Process
     report: Report
     end: Panel
-    """The last rows of each replicate."""
+    """The last rows of each replicate, in the user's units."""
     lengths: Ints
+    """The rows of each replicate that the VAR saw."""
     filled: Ints
     """(q,) how many values of each series were missing."""
     lag_scores: Floats
     """For p = 1, 2, …, if the order was chosen."""
-    givens: Givens | None
-    """None in a model saved without them."""
+    givens: Givens | None = None
+    components: Components | None = None
+    spread: Spread | None = None
+    """None gives the textbook intervals."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """Lines for the summary."""
 
     @property
     def choices(self) -> Choices:
-        """The lag order and penalties."""
-        return Choices(self.process.p, self.report.tuning)
+        """The lag order, penalties, logs and rates."""
+        return Choices(self.process.p, self.report.tuning, self.components)
 
     @property
     def n_rows(self) -> int:
         """The rows that were predicted in the fit."""
         return int(np.maximum(self.lengths - self.process.order, 0).sum())
+
+    @property
+    def lost(self) -> int:
+        """The first rows of a replicate, which differences use up."""
+        return 0 if self.components is None else self.components.lost
 
     def describe_filling(self) -> str:
         """How many values were missing, and where."""
@@ -80,6 +98,8 @@ class Fit:
         found = self.report.warnings()
         if self.filled.any():
             found.append(UserWarning(f"The model filled {self.describe_filling()}."))
+        if "Left out" in self.notes:
+            found.append(UserWarning(f"The model left out {self.notes['Left out']}."))
         return found
 
 
@@ -93,26 +113,86 @@ def fit_design(
 ) -> tuple[Fit, Lagged]:
     """The fit, and the design that it came from, with its gaps filled."""
     p = spec.p if known is None else known.p
-    _require_rows(panel, max(p or spec.max_p or 1, spec.exog_lags))
+    _require_rows(panel, max(p or spec.max_p or 1, spec.exog_lags) + spec.lost)
+    components = None
+    if spec.request is not None:
+        with threads.pool(n_threads) as run:
+            components = choose(panel, spec.request, run, known.components if known else None)
+    remainders = panel if components is None else components.remainders(panel)
+    fitted, lagged = fit_remainders(remainders, spec, n_threads, known, components)
+    if spec.request is not None and (periods := spec.request.too_long(panel)):
+        listed = " and ".join(f"{period:g}" for period in periods)
+        fitted.notes["Left out"] = f"the season of {listed} rows, which needs two full cycles"
+    return replace(fitted, end=kept(panel, fitted.process, components, fitted.spread)), lagged
+
+
+def fit_remainders(
+    panel: Panel, spec: Spec, n_threads: int, known: Choices | None, components: Components | None
+) -> tuple[Fit, Lagged]:
+    """The VAR alone, on what the components left."""
+    p, adaptive = spec.p if known is None else known.p, spec.settings.adaptive
+    rates = None if components is None else components.level_rates
     with threads.serial_blas():
-        stack = Stack.of(panel)
+        stack, weights = Stack.of(panel), None
+        if adaptive:
+            own = np.nan_to_num(own_autoregressions(stack, 1, spec, rates))
+            weights = RowWeights.of(stack, own, spec.exog_lags)
+            stack = weights.apply(stack, p or orders.longest_order(stack, spec))
         if len(stack.gaps[0]):
             stack = fill(stack, separate_autoregressions(stack))
-        lag_scores = _score_orders(stack, spec, n_threads) if p is None else np.empty(0)
-        lagged = Lagged(stack, spec, p or int(lag_scores.argmin()) + 1)
+        lag_scores = orders.score_orders(stack, spec, n_threads) if p is None else np.empty(0)
+        p = p or int(lag_scores.argmin()) + 1
+        if weights is not None:
+            stack = replace(stack, weights=weights.lagged(p))
+        anchors = own_autoregressions(stack, p, spec, rates) if spec.own_lags == "auto" else None
+        lagged = Lagged(stack, spec, p, anchors, rates is not None and any(rates))
         found = lagged.estimate(n_threads, None if known is None else known.tuning)
         if len(stack.gaps[0]):
             lagged, found = refill(lagged, found, n_threads, retune=known is None)
-    process = lagged.process(found)
-    filled = np.bincount(stack.gaps[1], minlength=process.q)
-    end = recent(panel, process)
-    lengths, order = stack.lengths, process.order
-    rows = (np.cumsum(lengths) - lengths)[:, None] + np.minimum(
-        np.arange(order), lengths[:, None] - 1
+        process = lagged.process(found)
+        filled = np.bincount(stack.gaps[1], minlength=process.q)
+        fitted = Fit(
+            process,
+            found.report,
+            panel,
+            stack.lengths,
+            filled,
+            lag_scores,
+            _givens(lagged),
+            components,
+        )
+        if weights is not None and not spec.settings.coef_only:
+            spread = _spread(stack, process, found, weights.tame < 0.1)
+            fitted = replace(fitted, spread=spread, notes=_discounted(panel, weights.tame))
+    return fitted, lagged
+
+
+def _givens(lagged: Lagged) -> Givens:
+    lengths = lagged.stack.lengths[:, None]
+    rows = np.cumsum(lengths, axis=0) - lengths + np.minimum(np.arange(lagged.order), lengths - 1)
+    return Givens(
+        lagged.stack.standardized(rows.ravel()).reshape(*rows.shape, -1), lagged.stack.exog
     )
-    first = lagged.stack.standardized(rows.ravel()).reshape(*rows.shape, -1)
-    givens = Givens(first, stack.exog)
-    return Fit(process, found.report, end, lengths, filled, lag_scores, givens), lagged
+
+
+def _spread(stack: Stack, process: Process, found: Estimate, wild: Bools) -> Spread:
+    first = max(stack.first_recent - process.order, 0)
+    z = stack.scaling.standardize(stack.values[first:])
+    errors = process.scaled_residuals(z, stack.exog[first:])
+    rows = np.arange(first + process.order, len(stack.values))
+    errors[wild[rows] | ~np.isin(rows, stack.predictable(process.order)[0])] = np.nan
+    return Spread.of(errors.T.copy(), found.inflation)
+
+
+def _discounted(panel: Panel, tame: Floats) -> dict[str, str]:
+    """The wildest rows by name, in order of time."""
+    wild = np.flatnonzero(tame < _DISCOUNTED)
+    ends, names = np.cumsum([len(part) for part in panel.replicates]), []
+    for row in np.sort(wild[np.argsort(tame[wild], kind="stable")[:_NAMED_ROWS]]):
+        part = panel.replicates[r := int(np.searchsorted(ends, row, side="right"))]
+        names.append(calendar.label(part.index[row - ends[r]]) + panel.where(part))
+    rest = f" and {len(wild) - len(names)} milder ones" if len(wild) > len(names) else ""
+    return {"Discounted": f"wild rows at {', '.join(names)}{rest}"} if names else {}
 
 
 def _require_rows(panel: Panel, order: int) -> None:
@@ -134,18 +214,3 @@ def require_each_longer(panel: Panel, n_rows: int, role: str) -> None:
                 f"Too few rows: {role} has {len(part)}{panel.where(part)}, and the model's lags "
                 f"need at least {n_rows + 1}."
             )
-
-
-def _score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
-    """Each order's deviance on the rows that all can predict, plus log n for each lag."""
-    longest = spec.max_p
-    if longest is None:
-        longest = int(np.clip(np.median(stack.lengths) // 5, 1, _DEFAULT_MAX_P))
-        if spec.settings.alpha == 0:
-            longest = int(
-                np.clip(stack.lengths.sum() // (2 * stack.values.shape[1] + 2), 1, longest)
-            )
-    rows, _ = stack.predictable(max(longest, spec.exog_lags))
-    orders = range(1, longest + 1)
-    deviances = [Lagged(stack, spec, p).estimate(n_threads, rows=rows).deviance for p in orders]
-    return np.asarray(np.array(deviances) + np.log(len(rows)) * np.array(orders))

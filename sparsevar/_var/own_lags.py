@@ -1,27 +1,59 @@
-"""What a series' own past is shrunk towards."""
+"""What a series' own past is shrunk towards: a robust autoregression of its own.
+
+Least squares in levels forecasts real data poorly, since it trusts the mean to stay and follows
+wild values. So this blends autoregressions in levels and in differences, by their errors over
+several steps.
+"""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from sparsevar._components import autoregression as ar
 from sparsevar._regression.groups import Prior
-from sparsevar._solvers.moments import Moments
-from sparsevar._typing import Bools, Ints
+from sparsevar._typing import Floats, Ints
+from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
-OWN_PENALTY = 0.3
-"""Under the persistent prior, the penalty on own lags relative to that on other series."""
+UNIT_ROOT_MARGIN = 0.05
+"""How much worse differences may have forecast and still tie: levels seldom stay put."""
 _LEAST_EVIDENCE = 0.02
 
 
-def persistent_prior(q: int, p: int, barred: Bools | None) -> Prior:
-    """First own lags share one value, and own lags leave it more easily than others leave zero."""
-    series, first_lag = np.arange(q), np.arange(q) * p
-    allowed = np.ones(q, dtype=bool) if barred is None else ~barred[series, first_lag]
-    own = np.repeat(series, p), np.arange(q * p)
-    return Prior(partial(_pooled_persistence, first_lag, allowed), own, OWN_PENALTY, barred)
+def own_autoregressions(stack: Stack, p: int, spec: Spec, rates: Floats | None) -> Floats:
+    """Coefficients (q, p + 1), standardized; NaN for a series seldom seen p + 1 times running.
+
+    ``rates`` are those of the levels that were taken out, if a trend was asked for. They stand in
+    for unit roots, and a remainder may then have a mean of zero.
+    """
+    z = stack.recent(spec.free_exog)
+    q, n = z.shape
+    zero = stack.scaling.standardize(np.zeros(q)) * (False if rates is None else rates > 0)
+    fits = ar.Autoregressions(z - zero[:, None], p)
+    products, count = fits.products()
+    levels, handicap = ar.estimate(products, count, ar.LEVELS), 2 / max(count.mean(), 1)
+    last_value = np.zeros((q, p + 1))
+    last_value[:, 1] = 1.0 if rates is None else 1 - rates
+    if rates is None:
+        walk, drifting = (
+            ar.estimate(products, count, form) for form in (ar.WALK, ar.DRIFTING_WALK)
+        )
+        levels += fits.wandering(levels)[:, None] * (walk - levels)
+        coefs = [levels, drifting, walk, last_value]
+        margins = np.array([0, UNIT_ROOT_MARGIN, *[UNIT_ROOT_MARGIN + handicap] * 2])[:, None]
+    else:
+        coefs = [levels, ar.estimate(products, count, ar.CENTRED), last_value]
+        margins = np.array([np.zeros(q), *[np.where(rates > 0, x, -np.inf) for x in (0, handicap)]])
+    scores = np.array([ar.score(fits.errors(coef)[0]) for coef in coefs]) - margins
+    coef = np.einsum("fq,fqk->qk", ar.blend(scores, n), coefs)
+    coef[:, 0] += zero * (1 - coef[:, 1:].sum(axis=1))
+    coef[count < np.maximum((z == z).sum(axis=1) / 4, p + 2)] = np.nan
+    return np.asarray(coef)
+
+
+def own_entries(q: int, p: int) -> tuple[Ints, Ints]:
+    """Where B holds each series' own lags."""
+    return np.repeat(np.arange(q), p), np.arange(q * p)
 
 
 def allow_for_gaps(prior: Prior, stack: Stack, p: int) -> Prior:
@@ -33,19 +65,6 @@ def allow_for_gaps(prior: Prior, stack: Stack, p: int) -> Prior:
     (rows, series), (n, q) = stack.gaps, stack.values.shape
     spoilt = np.union1d(rows * q + series, (rows + 1) * q + series) % q
     seen, pairs = (1 - np.bincount(lost, minlength=q) / n for lost in (series, spoilt))
-    own = np.repeat(np.arange(q), p), np.arange(q * p)
+    own = own_entries(q, p)
     favour = prior.favour * np.maximum(pairs / seen, _LEAST_EVIDENCE)[own[0]]
     return replace(prior, favoured=own, favour=favour, by_response=seen)
-
-
-def _pooled_persistence(first_lag: Ints, allowed: Bools, moments: Moments) -> csr_array:
-    """One AR(1) coefficient for all series, with Kendall's correction for its bias."""
-    past, present = moments.x_variance[first_lag], moments.y_variance
-    pooled = np.flatnonzero(allowed & (past > 0) & (present > 0))
-    if not len(pooled):
-        return csr_array(moments.shape)
-    size = (past + present)[pooled]
-    cross = moments.cross(first_lag[:, None])[pooled, 0]
-    slope = (cross / size).sum() / (past[pooled] / size).sum()
-    slope += min((1 + 3 * slope) / moments.n, max(1 - slope, 0.0))  # Never past a unit root.
-    return csr_array((np.full(len(pooled), slope), (pooled, first_lag[pooled])), moments.shape)

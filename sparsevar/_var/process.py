@@ -62,6 +62,12 @@ class Process:
             errors -= (matrix @ z[self.order - lag : len(z) - lag].T).T
         return errors
 
+    def scaled_residuals(self, z: Floats, exog: Floats) -> Floats:
+        """The same in their standard deviations; NaN where a value that counts is missing."""
+        return self.residuals(z, exog) / np.sqrt(
+            np.where(self.error_variance > 0, self.error_variance, 1)
+        )
+
     def evolve(self, past: Sequence[Floats] | Floats) -> Iterator[Floats]:
         """Yield what the lags alone predict next, without end, from states given oldest first.
 

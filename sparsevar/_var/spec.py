@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._components.choice import Request
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Settings
 from sparsevar._typing import Bools
@@ -27,6 +28,13 @@ class Spec:
     exog_lags: int
     free_exog: Bools
     """(m,) which exogenous series are unpenalised."""
+    request: Request | None
+    """The transform, trend and season, if any."""
+
+    @property
+    def lost(self) -> int:
+        """The first rows of a replicate, which differences use up."""
+        return 0 if self.request is None else int(self.request.transforms.orders.max())
 
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel) -> Self:
@@ -47,6 +55,7 @@ class Spec:
             allowed=_allowed(params["allowed"], panel.names),
             exog_lags=exog_lags if len(panel.exog_names) else 0,
             free_exog=free,
+            request=Request.check(params["transform"], params["trend"], params["season"], panel),
         )
 
 

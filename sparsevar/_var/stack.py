@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sparsevar import _checks
+from sparsevar._components.autoregression import enough_rows
 from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling, chunks
-from sparsevar._typing import Floats, Ints
+from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.doubt import Exact, Sampled
 
 
@@ -29,6 +30,8 @@ class Stack:
     """Their expected values, standardized."""
     doubt: Exact | Sampled | None = None
     """Their covariance."""
+    weights: Floats | None = None
+    """Of each row as a response, if they differ."""
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
@@ -60,6 +63,24 @@ class Stack:
         if len(self.gaps[0]):
             z[np.isnan(z)] = 0.0
         return z if self.fill is None else z + self.fill[rows].toarray()
+
+    @property
+    def first_recent(self) -> int:
+        """The first of the rows that suffice for what series do alone."""
+        return max(len(self.values) - enough_rows(self.values.shape[1]), 0)
+
+    def recent(self, net_of: Bools) -> Floats:
+        """(q, n) the last rows, standardized, with NaN in the gaps and between replicates.
+
+        What the exogenous series ``net_of`` explain is taken out.
+        """
+        first = self.first_recent
+        z = self.scaling.standardize(self.values[first:])
+        if net_of.any():
+            x = self.exog_scaling.standardize(self.exog[first:])[:, net_of]
+            z -= x @ np.linalg.lstsq(x, np.nan_to_num(z), rcond=None)[0]
+        starts = np.cumsum(self.lengths)[:-1] - first
+        return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
     def predictable(self, order: int) -> tuple[Ints, Ints]:
         """The rows with ``order`` earlier rows in their own replicate, and their replicates."""

@@ -6,18 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._components.transforms import FRED_CODES, GROWTH, LOG
 from sparsevar._data import calendar
-
-# code: (whether to take logs, how often to difference). Code 7 differences the growth rate.
-_CODES = {
-    1: (False, 0),
-    2: (False, 1),
-    3: (False, 2),
-    4: (True, 0),
-    5: (True, 1),
-    6: (True, 2),
-    7: (False, 2),
-}
 
 
 def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -> pd.DataFrame:
@@ -30,12 +20,12 @@ def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -
     [2.0, 4.0]
     """
     known = data.attrs.get("transform", {}) if codes is None else codes
-    if absent := [name for name in data.columns if known.get(name) not in _CODES]:
+    if absent := [name for name in data.columns if known.get(name) not in FRED_CODES]:
         raise ValueError(
             f"No transformation code from 1 to 7 for {_checks.listing(absent)}. Read a file that "
             "has a 'Transform:' row with read_series, or pass codes."
         )
-    lost = max(_CODES[known[name]][1] for name in data.columns)
+    lost = max(n + (link == GROWTH) for link, n in (FRED_CODES[known[name]] for name in data))
 
     def transform(part: pd.DataFrame) -> pd.DataFrame:
         times = calendar.as_times(part.index.get_level_values(part.index.nlevels - 1))
@@ -54,13 +44,14 @@ def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -
 
 
 def _apply(column: pd.Series, code: int) -> pd.Series:
-    logs, differences = _CODES[code]
-    if (logs and (column <= 0).any()) or (code == 7 and (column == 0).any()):
+    link, differences = FRED_CODES[code]
+    logs = link == LOG
+    if (logs and (column <= 0).any()) or (link == GROWTH and (column == 0).any()):
         raise ValueError(
             f"Series {column.name!r} has a zero or negative value that code {code} cannot take."
         )
-    if code == 7:
-        return (column / column.shift()).diff()
+    if link == GROWTH:
+        column = column / column.shift()
     column = column.transform(np.log) if logs else column
     for _ in range(differences):
         column = column.diff()

@@ -1,6 +1,6 @@
 """Released names, arguments and flags are a promise, recorded in fixtures/public_surface.json.
 
-To record an addition, run ``python -m tests.api.test_public_surface``. It refuses to record a break.
+To record an addition, run ``python -m tests.api.test_public_surface``. It refuses a break.
 """
 
 import argparse

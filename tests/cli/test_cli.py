@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsevar import SparseVAR
+from sparsevar import AutoSparseVAR, SparseVAR
 from sparsevar._cli.main import main
 
 HOSTILE = ["<script>alert(1)</script>", "$x_1^$", "=1+1", "@x"]
@@ -123,3 +123,18 @@ def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
     ]
     assert all(link.startswith(("data:image/png", "#")) for link in links)
     assert sum(tag == "img" for tag, _ in tags) == 8
+
+
+@pytest.mark.parametrize(
+    ("flags", "model"),
+    [
+        ("--auto", AutoSparseVAR()),
+        ("--take diff --season auto", SparseVAR(transform="diff", season="auto")),
+        ("--trend linear --season 4 12", SparseVAR(trend="linear", season=[4, 12])),
+    ],
+)
+def test_components_on_the_command_line(run, y, flags, model):
+    run(f"fit data.csv {flags} --save model.svar")
+    for line in (f"forecast data.csv {flags}", "forecast --model model.svar"):
+        assert_allclose(table(run(line)).iloc[:, 1:], model.fit(y).forecast(), rtol=1e-6)
+    assert "own settings" in run(f"forecast --model model.svar {flags}", 1).err

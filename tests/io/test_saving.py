@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from sparsevar import SparseVAR, load
+from sparsevar.datasets import load_macro
 from tests.truth import ROOT
 
 FIXTURE = ROOT / "tests" / "fixtures" / "version_1.svar"
@@ -89,8 +90,8 @@ def rewritten(path, change=None, **members):
 
 def test_newer_foreign_and_inconsistent_files(tmp_path):
     path = tmp_path / "model"
-    with pytest.raises(ValueError, match=r"version 2, from a newer.*Upgrade"):
-        load(rewritten(path, {"version": 2}))
+    with pytest.raises(ValueError, match=r"version 3, from a newer.*Upgrade"):
+        load(rewritten(path, {"version": 3}))
     for change in ({"format": "other"}, {"p": 9}, {"names": ["a"]}, {"params": {"evil": 1}}):
         with pytest.raises(ValueError, match="damaged"):
             load(rewritten(path, change))
@@ -108,3 +109,16 @@ def test_damage_is_reported_or_harmless(tmp_path_factory, where, byte, truncate)
     path.write_bytes(content[:at] if truncate else content)
     with contextlib.suppress(ValueError):
         assert_array_equal(load(path).coef_, load(FIXTURE).coef_)
+
+
+def test_a_file_of_the_first_release_forecasts_and_reads_as_it_did(tmp_path):
+    path = FIXTURE.with_stem("version_1_levels")
+    expected = json.loads(path.with_suffix(".json").read_text())
+    history = load_macro(levels=True).iloc[:150, [0, 6, 8, 9]]
+    load(path).save(tmp_path / "again")
+    for model in (load(path), load(tmp_path / "again")):
+        assert_allclose(model.forecast_interval(4), expected["interval"], rtol=1e-9)
+        assert_allclose(model.forecast_interval(2, history=history), expected["from_history"])
+        assert_allclose(model.covariance_, expected["covariance_"])
+        assert model.summary().split() == expected["summary"].split()
+        assert model.irf_interval(1, n_resamples=3)[1].shape == (8, 4)
