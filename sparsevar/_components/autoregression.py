@@ -58,12 +58,16 @@ class Autoregressions:
         """(steps, q, origins) errors from a spread of origins, and those origins' positions."""
         p, n = self.p, self.x.shape[1]
         steps = int(np.clip(n // 10, 1, HORIZON))
-        origins = np.arange(p, n - steps + 1)
-        origins = origins[:: len(origins) // _MOST_ORIGINS | 1]
-        path = [self.x[:, origins - lag] for lag in range(p, 0, -1)]
-        for _ in range(steps):
-            path.append(coef[:, :1] + sum(coef[:, [k]] * path[-k] for k in range(1, p + 1)))
-        return np.array([self.x[:, origins + h] - path[p + h] for h in range(steps)]), origins
+        stop, stride = n - steps + 1, (n - steps - p) // _MOST_ORIGINS + 1 | 1
+        path = [self.x[:, p - lag : stop - lag : stride] for lag in range(p, 0, -1)]
+        errors = np.empty((steps, *path[0].shape))
+        for h in range(steps):
+            predicted = coef[:, :1] + coef[:, 1:2] * path[-1]
+            for lag in range(2, p + 1):
+                predicted += coef[:, lag, None] * path[-lag]
+            np.subtract(self.x[:, p + h : stop + h : stride], predicted, out=errors[h])
+            path.append(predicted)
+        return errors, np.arange(p, stop, stride)
 
     def wandering(self, coef: Floats) -> Floats:
         """(q,) how far towards a unit root these coefficients must go to explain the slow swings.
@@ -109,7 +113,7 @@ def estimate(products: Floats, count: Floats, form: Form) -> Floats:
 def score(errors: Floats) -> Floats:
     """(q,) the log of the mean absolute error, averaged over steps with weights 1, ½, ⅓, …"""
     seen = ~np.isnan(errors)
-    means = np.abs(errors).sum(axis=2, where=seen) / np.maximum(seen.sum(axis=2), 1)
+    means = np.fmax(np.abs(errors), 0).sum(axis=2) / np.maximum(seen.sum(axis=2), 1)
     weights = 1 / np.arange(1, len(errors) + 1)
     return np.asarray(weights @ np.log(np.maximum(means, 1e-150)) / weights.sum())
 

@@ -89,6 +89,7 @@ class Procedure:
         """A later prior must clearly beat an earlier one."""
         whole = self.samples.whole
         priors = {k: prior for k, prior in enumerate(self.priors) if not prior.implausible}
+        priors = priors or {0: self.priors[0]}
         choices = {
             number: self._search(list(self.run(self._first_round(prior), self.samples.training)))
             for number, prior in priors.items()

@@ -135,8 +135,7 @@ def fit_remainders(
     with threads.serial_blas():
         stack, weights = Stack.of(panel), None
         if adaptive:
-            own = np.nan_to_num(own_autoregressions(stack, 1, spec, rates))
-            weights = RowWeights.of(stack, own, spec.exog_lags)
+            weights = RowWeights.of(stack, spec)
             stack = weights.apply(stack, p or orders.longest_order(stack, spec))
         if len(stack.gaps[0]):
             stack = fill(stack, separate_autoregressions(stack))

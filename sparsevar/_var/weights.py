@@ -10,7 +10,9 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from sparsevar._components import autoregression as ar
 from sparsevar._typing import Floats, Ints
+from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
 _EVIDENCE = 4.0
@@ -29,11 +31,14 @@ class RowWeights:
     """One, or less for a wild row."""
 
     @classmethod
-    def of(cls, stack: Stack, own: Floats, exog_lags: int) -> Self:
-        """From the coefficients (q, p + 1) of the series' own autoregressions."""
-        rows, _ = stack.predictable(max(own.shape[1] - 1, exog_lags))
+    def of(cls, stack: Stack, spec: Spec) -> Self:
+        """From the errors of a robust AR(1) for each series."""
+        own = ar.estimate(
+            *ar.Autoregressions(stack.recent(spec.free_exog), 1).products(), ar.LEVELS
+        )
+        rows, _ = stack.predictable(max(1, spec.exog_lags))
         calm, tame = np.ones((2, len(stack.values)))
-        size, count = _sizes(stack, own, exog_lags, rows)
+        size, count = _sizes(stack, own, spec.exog_lags, rows)
         rows, size, count = rows[count > 0], size[count > 0], count[count > 0]
         if len(rows) > _WINDOW and np.median(size) > 0:
             variance = _volatility(np.minimum(size, _limit(size, count) * 4))
