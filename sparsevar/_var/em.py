@@ -22,6 +22,8 @@ from sparsevar._var.process import Process
 _MOST_CYCLES = 40
 _SETTLED, _SETTLED_UNPENALISED = 0.1, 0.005
 """The distance left to go, in standard errors of a coefficient."""
+_RUNAWAY = 1e3
+"""A filled value, in its series' standard deviations."""
 
 
 def refill(
@@ -39,25 +41,32 @@ def refill(
 
     def step(process: Process, tuning: Tuning | None) -> Process:
         nonlocal lagged, found
-        lagged = replace(lagged, stack=fill(lagged.stack, process, exact=exact))
+        stack = fill(lagged.stack, process, exact=exact)
+        if stack.fill is not None and not abs(stack.fill).max() < _RUNAWAY:
+            raise OverflowError
+        lagged = replace(lagged, stack=stack)
         found = lagged.estimate(n_threads, tuning)
         progress.tick()
         return lagged.process(found)
 
     start, longest, settled = lagged.process(found), 4.0, False
-    for cycle in range(min(settings.max_iter, _MOST_CYCLES)):
-        middle = step(start, report.tuning)
-        end = step(middle, report.tuning)
-        path = start, middle, end
-        first, bend = _size(path, (-1, 1, 0)), _size(path, (1, -2, 1))
-        length = max(first / (bend + 1e-300), 1.0)
-        again = retune and cycle == 0
-        settled = _size(path, (0, -1, 1)) * min(length, 1e3) < tol
-        if settled and not again:
-            break
-        start = step(_leap(path, min(length, longest)), None if again else report.tuning)
-        report = found.report if again else report
-        longest *= 2 if length > longest else 1
+    first_fit = lagged, found
+    try:
+        for cycle in range(min(settings.max_iter, _MOST_CYCLES)):
+            middle = step(start, report.tuning)
+            end = step(middle, report.tuning)
+            path = start, middle, end
+            first, bend = _size(path, (-1, 1, 0)), _size(path, (1, -2, 1))
+            length = max(first / (bend + 1e-300), 1.0)
+            again = retune and cycle == 0
+            settled = _size(path, (0, -1, 1)) * min(length, 1e3) < tol
+            if settled and not again:
+                break
+            start = step(_leap(path, min(length, longest)), None if again else report.tuning)
+            report = found.report if again else report
+            longest *= 2 if length > longest else 1
+    except OverflowError:  # The observed values do not hold the fills down.
+        (lagged, found), report, settled = first_fit, first_fit[1].report, False
     obstacle = (
         f"Filling the gaps stopped after {cycle + 1} rounds, while the fit was still moving. Raise "
         "max_iter if you lowered it; otherwise drop the emptiest series, or use fewer lags."
