@@ -10,7 +10,7 @@ import pandas as pd
 from common import FRED_TRAINING_ROWS, draw, fred, in_parallel, parser, show, with_error
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from sparsevar import SparseVAR, read_series
+from sparsevar import SparseVAR, maee, read_series
 from sparsevar.datasets import load_macro, make_genes, make_var
 
 
@@ -30,7 +30,8 @@ ABLATIONS = {
         {f"_regression.{m}.beats": _lowest_wins for m in ("search", "procedure")},
     ),
     "own lags shrunk to zero": ({"own_lags": "penalized"}, {}),
-    "own lags not penalised less": ({}, {"_var.own_lags.OWN_PENALTY": 1.0}),
+    "no margin for unit roots": ({}, {"_var.own_lags.UNIT_ROOT_MARGIN": 0.0}),
+    "all rows count alike": ({}, {"_var.weights._EVIDENCE": 1e3}),
     "no lag decay": ({}, {"_var.design.LAG_DECAY": 0.0}),
 }
 
@@ -146,6 +147,53 @@ def intervals(folder, runs):
     print(f"95% bands at step 1 cover {real:.1%} of non-zero responses, {zero:.1%} of zeros")
 
 
+def with_wild_rows(seed):
+    data = make_var(20, 300, random_state=seed)
+    wild = data.y.copy()
+    wild.iloc[[100, 200]] += np.outer([20, -10], wild.std())
+    fits = [SparseVAR(2).fit(y) for y in (data.y, wild)]
+    edges = np.triu(fits[0].precision_, 1) != 0
+    widths = [np.subtract(*fit.forecast_interval()[:0:-1]).mean(axis=None) for fit in fits]
+    return (
+        *(maee(data.coef, fit.coef_) for fit in fits),
+        *widths,
+        edges.diagonal(1).sum(),
+        edges.sum(),
+    )
+
+
+def walk_covered(seed):
+    z = np.random.default_rng(seed).standard_normal((112, 10)).cumsum(axis=0)
+    _, lower, upper = SparseVAR(2).fit(z[:100]).forecast_interval(12)
+    short = [np.abs(SparseVAR(2).fit(z[:n]).forecast().iloc[0] - z[n]).mean() for n in (10, 20)]
+    naive = [np.abs(z[n - 1] - z[n]).mean() for n in (10, 20)]
+    return np.mean((lower.iloc[-1] < z[-1]) & (z[-1] < upper.iloc[-1])), *short, *naive
+
+
+def robustness(folder, runs):
+    seeds = [(seed,) for seed in range(runs // 2)]
+    clean, spoilt, narrow, wide, real, found = np.mean(
+        in_parallel(with_wild_rows, seeds, "wild"), axis=0
+    )
+    print(f"\nTwo wild rows: MAEE times {spoilt / clean:.3f}, width times {wide / narrow:.3f}")
+    print(
+        f"Without them, {real / 19:.1%} of Ω's edges are found, and {1 - real / found:.1%} are false"
+    )
+    inside, *errors = np.mean(in_parallel(walk_covered, seeds, "walks"), axis=0)
+    print(f"Random walks: 95% intervals cover {inside:.1%} at step 12")
+    print(f"From 10 and 20 rows, errors over the last value's: {np.divide(errors[:2], errors[2:])}")
+    if folder:
+        y = fred(folder)
+        fit = SparseVAR(4).fit(y[:600])
+        bands = np.array([fit.forecast_interval(1, 0.5, y[:t])[1:] for t in range(600, 720)])
+        missed = (((bands[:, 0, 0] < y[600:]) & (y[600:] < bands[:, 1, 0])).mean() - 0.5).abs()
+        print(f"FRED-MD: a 50% interval misses its level by {missed.median():.1%} in the median")
+        y = read_series(folder / "forecasting" / "fred_md.csv").dropna(axis=1)
+        errors = [SparseVAR(2).fit(y[:end]).residuals(y)["2021":] for end in ("2019", "2020")]
+        before, after = ((x / y[:"2019"].std()).abs().mean(axis=None) for x in errors)
+        print(f"Training on 2020 too multiplies the errors from 2021 by {after / before:.3f}")
+
+
 def missing(folder, runs):
     if not folder:
         return
@@ -201,7 +249,10 @@ def networks(folder, runs):
 
 
 def main():
-    parts = {part.__name__: part for part in (targets, ablations, intervals, missing, networks)}
+    parts = {
+        part.__name__: part
+        for part in (targets, ablations, intervals, robustness, missing, networks)
+    }
     arguments = parser(__doc__)
     arguments.add_argument("--runs", type=int, default=200, help="draws per simulation")
     arguments.add_argument("--only", nargs="+", choices=parts, default=parts)

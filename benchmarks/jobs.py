@@ -10,13 +10,18 @@ import numpy as np
 import psutil
 from common import FRED_TRAINING_ROWS, fred
 
-from sparsevar import SparseVAR
+from sparsevar import AutoSparseVAR, SparseVAR, read_series
 from sparsevar.datasets import make_genes, make_var
 
 
 def fred_fit(folder):
     y = fred(Path(folder))
     return lambda: SparseVAR(4).fit(y)
+
+
+def fred_auto(folder):
+    y = read_series(Path(folder) / "fred_md.csv")
+    return lambda: AutoSparseVAR().fit(y)
 
 
 def fred_backtest(folder):
@@ -49,9 +54,9 @@ def watch(peak):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (fred_fit, fred_backtest, var, genes, mapped)}
+    jobs = {job.__name__: job for job in (fred_fit, fred_auto, fred_backtest, var, genes, mapped)}
     run, peak, times = jobs[sys.argv[1]](*sys.argv[2:]), [0], []
-    SparseVAR().fit(make_var(5, random_state=0).y)
+    AutoSparseVAR().fit(make_var(5, random_state=0).y)
     threading.Thread(target=watch, args=(peak,), daemon=True).start()
     while len(times) < 3 and sum(times) < 10:
         start = time.perf_counter()

@@ -137,6 +137,7 @@ def fits(folder, unit, scratch, quick):
     jobs = {
         "FRED-MD, p = 4": ("fred_fit", folder),
         "its 60-origin backtest, tuned once": ("fred_backtest", folder),
+        "FRED-MD, AutoSparseVAR": ("fred_auto", folder),
         "800 genes, 2 × 11 times, p = 1": ("genes",),
         "q = 100, T = 500": ("var", 100, 500),
         "q = 1,000, T = 500": ("var", 1000, 500),
