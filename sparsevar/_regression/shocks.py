@@ -23,7 +23,7 @@ from sparsevar._typing import Floats, Ints
 
 _STANDARD_ERRORS = 5 * 0.8 ** np.arange(13)
 """The thresholds that are tried, in standard errors of a correlation."""
-_PATIENCE = 2
+_PATIENCE, _SCALE_ROWS = 2, 20
 _SERIES_FOLDS = 200
 """Folds times series. A score over many pairs is steady without every fold."""
 _MOST_SHRINKAGE, _LEAST_SHRINKAGE = 0.99, 1e-6
@@ -81,22 +81,28 @@ class _AdaptiveStep:
         thresholds = [1.0, *(x for x in _STANDARD_ERRORS / sqrt(n) if x < 1 and q > 1)]
         held_out = np.unique(self._folds)[-ceil(_SERIES_FOLDS / max(q, 1)) :]
         folds = list(run(self._fold, held_out)) if q > 1 and np.ptp(self._folds) else []
-        scores, edges = [float(q)], [0.0]
+        scores, edges = [0.0], [0.0]
         for threshold in thresholds[1:] if folds else []:
             misfit, count = np.mean(list(run(_Fold.score, folds, [threshold] * len(folds))), axis=0)
             progress.tick()
-            scores.append(misfit + count / len(self._rows))
+            scores.append(misfit + count / len(self._rows) if count else 0.0)
             edges.append(count)
             best = len(scores) - 1 - int(np.argmin(scores[::-1]))
             # A surplus as large as one edge for each series is not undone by a lower threshold.
-            if len(scores) > best + _PATIENCE or scores[-1] - scores[best] > q / len(self._rows):
+            passed = len(scores) > best + _PATIENCE
+            surplus = scores[-1] - scores[best] > q / len(self._rows)
+            if (passed or surplus) and 2 * count >= q:  # The first few edges score erratically.
                 break
         tried = np.array(thresholds[: len(scores)]) / 2
         curve = {"alpha_precision": tried, "score": np.array(scores), "n_edges": np.round(edges)}
         return float(tried[np.argmin(scores)]), curve
 
     def _fold(self, fold: int) -> "_Fold":
-        training, held_out = (_unit(self._rows[(self._folds == fold) == x]) for x in (False, True))
+        training, held_out = _unit(self._rows[self._folds != fold]), self._rows[self._folds == fold]
+        # A long fold has its own scales, so that a change of volatility is not taken for one of
+        # correlation. A short one cannot tell them.
+        variance = ((held_out**2).sum(axis=0) + _SCALE_ROWS) / (len(held_out) + _SCALE_ROWS)
+        held_out = held_out / np.sqrt(variance * len(held_out))
         correlation = training.T @ training
         np.fill_diagonal(correlation, 1.0)
         fewer = self._plain.n / len(training)
@@ -169,15 +175,14 @@ class _Fold:
     last: csr_array | None = None
 
     def score(self, threshold: float) -> tuple[float, int]:
-        """The held-out rows' deviance per row, and the number of edges."""
+        """The held-out deviance per row, less that of independence; and the number of edges."""
         found = self.training.solve(threshold * self.widening, SEARCH_TOL, self.last)
         self.last, rows = found.matrix, self.held_out.T
-        silent = found.matrix.diagonal() @ ~rows.any(axis=1)
-        return float(np.vdot(found.matrix @ rows, rows) + silent - found.log_det), found.n_edges
+        return float(np.vdot(found.matrix @ rows - rows, rows) - found.log_det), found.n_edges
 
 
 def _unit(rows: Floats) -> Floats:
-    """Columns of length one, so that a change of volatility is not taken for one of correlation."""
+    """Columns of length one, or zero."""
     size = np.linalg.norm(rows, axis=0)
     return np.asarray(rows / np.where(size > 1e-6, size, np.inf))
 

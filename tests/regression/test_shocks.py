@@ -92,3 +92,10 @@ def test_yields_shocks_are_as_correlated_as_their_residuals(public_data):
     fit = SparseVAR(2).fit(y)
     theirs = LedoitWolf().fit(fit.residuals(y) / fit.residuals(y).std()).covariance_
     assert_allclose(correlation(fit.covariance_), correlation(theirs), atol=0.1)
+
+
+def test_one_strong_pair_in_few_rows_is_found():
+    for seed in range(40, 60):
+        z = np.random.default_rng(seed).standard_normal((40, 4))
+        z[:, 3] += z[:, 2]
+        assert SparseVAR().fit(z).precision_[2, 3] < 0
