@@ -18,6 +18,7 @@ from sparsevar._api.model import SparseVAR
 from sparsevar._evaluation.metrics import maee, mafe, true_negative_rate, true_positive_rate
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io.reader import read_series
+from sparsevar._networks.graphs import to_graph
 from sparsevar._regression.estimator import GroupLassoCov
 from sparsevar._regression.path import group_lasso_path
 from sparsevar._version import __version__
@@ -34,6 +35,7 @@ __all__ = [
     "maee",
     "mafe",
     "read_series",
+    "to_graph",
     "true_negative_rate",
     "true_positive_rate",
 ]

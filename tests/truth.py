@@ -79,3 +79,14 @@ def seasonal(n=180, seed=0):
         "noise": 20 + shocks[3],
     }
     return pd.DataFrame(columns, pd.date_range("2000-01-01", periods=n, freq="MS", name="date"))
+
+
+def subjects(count=60, n=24, q=6, own=0.3, spread=1.0, rho=0.0, seed=0):
+    """AR(1) series around means that differ by subject; also those means."""
+    rng = np.random.default_rng(seed)
+    z = rng.standard_normal((count, n + 20, q)) @ np.linalg.cholesky(toeplitz(q, rho)).T
+    for t in range(1, n + 20):
+        z[:, t] += own * z[:, t - 1]
+    means = spread * rng.standard_normal((count, q))
+    index = pd.MultiIndex.from_product([range(count), range(n)], names=["subject", "time"])
+    return pd.DataFrame((z[:, 20:] + means[:, None]).reshape(-1, q), index), means

@@ -28,6 +28,7 @@ class AutoSparseVAR(SparseVAR):
         transform: Any = "auto",
         trend: str | None = "auto",
         season: Any = "auto",
+        replicate_means: str = "auto",
         penalty: str = "group",
         covariance: bool = True,
         selection: str = "cv",

@@ -20,7 +20,7 @@ from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._forecasting import outlook
 from sparsevar._io import archive
-from sparsevar._networks import edges
+from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime import threads
@@ -41,7 +41,8 @@ class SparseVAR(BaseEstimator):
     """A sparse vector autoregression, with the precision matrix Ω of its errors.
 
     Data ``y`` is a DataFrame, a Series or a 2-D array with a row per time, or replicates of one
-    process: a list of those, or a DataFrame indexed by (replicate, time). It may have gaps.
+    process: a list of those, or a DataFrame indexed by (replicate, time) or (subject, day, beep).
+    It may have gaps.
 
     Parameters
     ----------
@@ -56,6 +57,9 @@ class SparseVAR(BaseEstimator):
         A level that moves, a straight line, or whatever each series needs.
     season : number, list of numbers or "auto", optional
         Periods in rows. "auto" tries those that the index suggests, where the data bear them out.
+    replicate_means : {"auto", "common", "separate"}
+        "auto" lets replicates' means lie as far apart as the data show. With ``alpha=0`` or
+        ``adaptive=False`` it means "common".
     penalty : {"group", "lasso", "sparse_group", "hierarchical"}
         A group is all lags of one series in one equation. "hierarchical" lets a lag in only with
         all shorter ones.
@@ -105,6 +109,7 @@ class SparseVAR(BaseEstimator):
         transform: Any = None,
         trend: str | None = None,
         season: Any = None,
+        replicate_means: str = "auto",
         penalty: str = "group",
         covariance: bool = True,
         selection: str = "cv",
@@ -127,6 +132,7 @@ class SparseVAR(BaseEstimator):
         self.transform = transform
         self.trend = trend
         self.season = season
+        self.replicate_means = replicate_means
         self.penalty = penalty
         self.covariance = covariance
         self.selection = selection
@@ -240,9 +246,11 @@ class SparseVAR(BaseEstimator):
 
         A "directed" weight is the norm of the standardized lag coefficients; ``sign`` is that of
         their sum, and ``lag_1``… are in the data's units. A "contemporaneous" weight is the
-        absolute value of ``partial_correlation``.
+        absolute value of ``partial_correlation``, and so is one "between" replicates' means.
         """
-        kind = _checks.choice("kind", kind, edges.KINDS)
+        if _checks.choice("kind", kind, (*edges.KINDS, "between")) == "between":
+            process = replace(self._fitted.process, precision=subjects.between_precision(self._fit))
+            return edges.edge_table(process, self._names, "contemporaneous", False)
         return edges.edge_table(self._fitted.process, self._names, kind, self_loops)
 
     def hub_table(self) -> pd.DataFrame:
@@ -252,13 +260,28 @@ class SparseVAR(BaseEstimator):
     def rank_edges(
         self, y: Any, n_resamples: int = 50, kind: str = "directed", exog: Any = None
     ) -> pd.DataFrame:
-        """``source, target, score, frequency`` for every pair of different series, best first.
+        """Every pair of different series, best first. The model is unchanged.
 
-        The model is fitted to random halves of ``y``, and is itself unchanged. ``frequency`` is the
-        share of those fits that have the edge; ``score`` grows with its weight in them and in a fit
-        to all rows.
+        ``probability`` is that of the edge given all of ``y``, and ``sign`` that of its effect.
+        ``frequency`` is the share of random halves of ``y`` that give it over 0.15.
+        ``score`` grows with its probability and size in all of these.
         """
         return refits.rank_edges(self.get_params(), read_with_exog(y, exog), n_resamples, kind)
+
+    def test_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """Granger tests of every ordered pair that may be an edge. The model is unchanged.
+
+        The columns are ``source``, ``target``, the F ``statistic``, ``p_value`` and ``q_value``.
+        Among the pairs with a q-value under 0.1, about a tenth at most are expected to be false.
+        """
+        return refits.test_edges(self.get_params(), read_with_exog(y, exog))
+
+    def replicate_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """Each replicate's directed :meth:`edge_table`, shrunk towards the pooled one.
+
+        Rows are indexed by replicate. The model is unchanged.
+        """
+        return refits.replicate_edges(self.get_params(), read_with_exog(y, exog))
 
     def irf(self, steps: int = 10, kind: str = "plain") -> pd.DataFrame:
         """Impulse responses, with rows (step, response) from step 0 and a column per impulse.

@@ -18,11 +18,14 @@ from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
 from sparsevar._forecasting import intervals
 from sparsevar._forecasting.paths import Prospect
-from sparsevar._networks import edges, ranking
+from sparsevar._networks import edges, granger, ranking, sample, subjects
 from sparsevar._runtime import memory, threads
+from sparsevar._runtime.progress import bar
 from sparsevar._runtime.tasks import run_tasks
 from sparsevar._typing import Floats
+from sparsevar._var.design import Lagged
 from sparsevar._var.fitting import Choices, Fit, fit, fit_design
+from sparsevar._var.offsets import offsets
 from sparsevar._var.spec import Spec
 
 Params = dict[str, Any]
@@ -40,15 +43,49 @@ def backtest(params: Params, plan: Plan, retune_every: int, level: float | None)
 
 
 def rank_edges(params: Params, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
-    """Tune on all rows, then refit to halves of them."""
-    spec, kind = Spec.check(params, panel), _checks.choice("kind", kind, edges.KINDS)
-    seeds = _seeds(params, n_resamples)
-    memory.require(80 * len(panel.names) ** 2, "A table of every pair", "Rank fewer series.")
-    fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
-    warn(fitted.warnings())
-    task = ranking.EdgeResample(lagged, fitted.report.tuning, kind)
+    """Weigh the evidence in all rows, and in halves of them."""
+    kind, seeds = _checks.choice("kind", kind, edges.KINDS), _seeds(params, n_resamples)
+    _, lagged = _plain_design(params, panel, 10 * len(seeds))
     halves = list(product(seeds, (True, False)))[: len(seeds)]
-    return ranking.ranking(fitted, _run(params, task, halves, "resampling"), kind)
+    whole, *parts = _run(params, ranking.EdgeEvidence(lagged, kind), [None, *halves], "resampling")
+    return ranking.ranking(whole, parts, panel.names, sample.permitted(lagged), kind)
+
+
+def test_edges(params: Params, panel: Panel) -> pd.DataFrame:
+    """Choose each pair's controls, and test the sources of one target at a time."""
+    _, lagged = _plain_design(params, panel, 0)
+    with threads.serial_blas():
+        task = granger.Tests.of(lagged)
+    table = granger.tabulate(
+        _run(params, task, range(len(panel.names)), "testing"),
+        panel.names,
+        sample.permitted(lagged),
+    )
+    if untested := int(table["p_value"].isna().sum()):
+        warn([UserWarning(f"{untested} pairs have too few complete rows for a test, and are NaN.")])
+    return table
+
+
+def replicate_edges(params: Params, panel: Panel) -> pd.DataFrame:
+    """Fit the pooled model, and then each replicate's deviations from it."""
+    if len(panel.replicates) < 2:
+        raise ValueError("A network for each replicate needs several replicates.")
+    fitted, lagged = _plain_design(params, panel, 0)
+    with threads.serial_blas():
+        return subjects.tabulate(
+            subjects.own_coefficients(fitted.process, lagged), fitted.process, panel
+        )
+
+
+def _plain_design(params: Params, panel: Panel, bytes_per_pair: int) -> tuple[Fit, Lagged]:
+    """A fit settles the components, the means, the lag order and the gaps."""
+    spec = Spec.check(params, panel)
+    per_pair = 200 * (spec.p or 4) ** 2 + 400 + bytes_per_pair
+    memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
+    with bar("fitting" if params["progress"] else None):
+        fitted, lagged = fit_design(panel, spec, threads.count(params["n_jobs"]))
+    warn(fitted.warnings())
+    return fitted, sample.plain(lagged, fitted)
 
 
 def response_bands(
@@ -110,10 +147,11 @@ class _Forecaster:
     ) -> Outcome:
         # Only intervals and gaps need Ω, and a replicate shorter than the lags has gaps too.
         coef_only = self.level is None and len(train.replicates) == 1 and not train.has_gaps()
+        coef_only &= train.replicates[0].index.nlevels == 1
         spec = replace(self.spec, settings=replace(self.spec.settings, coef_only=coef_only))
         fitted = fit(train, spec, n_threads, choices)
-        ends = zip(fitted.end.replicates, future_exog, strict=True)
-        prospects = [Prospect.of(fitted, train, part, exog) for part, exog in ends]
+        ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
+        prospects = [Prospect.of(fitted, train, *end) for end in ends]
         bounds = None if self.level is None else intervals.bounds(fitted, prospects, self.level)
         return Outcome([x.forecast() for x in prospects], bounds, fitted.choices, fitted.warnings())
 

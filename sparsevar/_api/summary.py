@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from sparsevar._components.parts import Components
@@ -89,6 +90,10 @@ def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
     }
     if fit.end.level is not None:
         facts["Data"] += f" in {len(fit.lengths)} replicates"
+    if fit.means is not None:
+        facts["Means"] = (
+            f"differ between replicates in {np.count_nonzero(fit.means.between)} series"
+        )
     if len(fit.lag_scores):
         facts["Lags"] += f", chosen from 1 to {len(fit.lag_scores)}"
     if fit.report.exhausted:

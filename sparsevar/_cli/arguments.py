@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sparsevar._components.choice import TRENDS
+from sparsevar._components.means import CHOICES
 from sparsevar._components.transforms import NAMES
 from sparsevar._io.reader import LAYOUTS
 from sparsevar._networks.edges import KINDS
@@ -78,9 +79,9 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("network", "list or export the edges of a network", saved=True).add_argument
     add(
         "--kind",
-        choices=KINDS,
+        choices=(*KINDS, "between"),
         default="directed",
-        help="from B or from the precision matrix (default directed)",
+        help="from B, the precision matrix, or replicates' means (default directed)",
     )
     add("--self-loops", action="store_true", help="include each series' own lags")
     add(
@@ -91,6 +92,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="rank all pairs by N resamples (default 50)",
     )
+    add("--test", action="store_true", help="test all pairs for Granger causality")
+    add(
+        "--threshold",
+        type=float,
+        metavar="X",
+        help="the least probability or weight, or the largest q-value",
+    )
+    add("--top", type=int, metavar="K", help="keep the best K edges")
     add("-o", "--output", type=Path, metavar="PATH", help="write .csv, .graphml or .gexf")
 
     add = command("report", "write one self-contained web page").add_argument
@@ -117,6 +126,7 @@ def _add_model(add: Any) -> None:
     add("--season", type=_number_or_text, nargs="+", metavar="ROWS", help="periods, or 'auto'")
     add("--take", choices=NAMES, help="model logs or differences, and forecast in the file's units")
     add("-p", type=_whole_or_text, metavar="LAGS", help="lag order, or 'auto' (default 1)")
+    add("--replicate-means", choices=CHOICES, help="whether replicates share a mean (default auto)")
     add("--max-p", type=int, metavar="N", help="the most lags that 'auto' tries")
     add("--penalty", choices=list(PENALTIES), help="default group")
     add("--selection", choices=("cv", "bic", "ebic"), help="how penalties are chosen (default cv)")

@@ -17,6 +17,7 @@ from sparsevar._api.model import SparseVAR
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._io.reader import read_series
+from sparsevar._networks import graphs
 from sparsevar.datasets import transform_fred
 
 _MOST_ORIGINS = 40
@@ -58,23 +59,27 @@ def backtest(args: Namespace) -> None:
 
 
 def network(args: Namespace) -> None:
-    """An edge table, a ranking or a graph file."""
-    as_graph = args.output is not None and args.output.suffix.lower() in export.GRAPH_SUFFIXES
+    """An edge table, a ranking or tests, as a table or a graph file."""
     saved = _saved(args)
-    if args.rank is not None:
-        if as_graph or not args.file:
-            raise ValueError("--rank needs a data file, and gives a table rather than a graph.")
-        data = _Data.read(args, saved)
-        ranking = (saved or _model(args)).rank_edges(data.y, args.rank, args.kind, data.exog)
-        _emit(ranking, args.output, index=False)
-        return
-    model = saved or _fitted(args, _Data.read(args))
-    if not as_graph:
-        _emit(model.edge_table(args.kind, args.self_loops), args.output, index=False)
-    elif args.kind == "directed":
-        export.write_graph(args.output, model.directed_network(args.self_loops))
+    if args.rank is None and not args.test:
+        model = saved or _fitted(args, _Data.read(args))
+        table, names = model.edge_table(args.kind, args.self_loops), model.feature_names_in_
     else:
-        export.write_graph(args.output, model.contemporaneous_network())
+        if not args.file or (args.test and (args.rank is not None or args.kind != "directed")):
+            raise ValueError("Give a data file with either --rank or --test; tests are directed.")
+        data, model = _Data.read(args, saved), saved or _model(args)
+        names = data.y.columns
+        if args.test:
+            table = model.test_edges(data.y, data.exog)
+        else:
+            table = model.rank_edges(data.y, args.rank, args.kind, data.exog)
+    as_graph = args.output is not None and args.output.suffix.lower() in export.GRAPH_SUFFIXES
+    if as_graph or args.threshold is not None or args.top is not None:
+        table = graphs.best(table, args.threshold, args.top)
+    if as_graph:
+        export.write_graph(args.output, graphs.build(table, names, args.kind == "directed"))
+    else:
+        _emit(table, args.output, index=False)
 
 
 def report(args: Namespace) -> None:

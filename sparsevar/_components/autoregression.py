@@ -169,7 +169,7 @@ def _solve(products: Floats, count: Floats, form: Form, *, pooled: bool) -> Floa
     between = np.maximum(found[known].var(axis=0, ddof=1) - noise.mean(axis=0), 0)
     between += np.median(noise, axis=0) * np.sqrt(2 / known.sum())  # The doubt about that.
     # Heavy tails: a series that is plainly unlike the rest keeps its own value.
-    between = (3 * between + (found - mean) ** 2) / 4 + _TINY
+    between = (3 * between + np.maximum((found - mean) ** 2 - 4 * spread * variance, 0)) / 4 + _TINY
     shared = ~fixed & (np.arange(k) > 0)
     ridge = np.where(shared, variance / between, 0.0)
     return posterior(np.where(shared & (count > 0)[:, None], mean, centre), ridge)[0]

@@ -42,6 +42,8 @@ def plain(values: Any) -> Any:
 
 def as_times(index: pd.Index) -> pd.Index:
     """The index with its dates, if they are text or Python objects, as real times."""
+    if index.nlevels == 2:
+        return pd.MultiIndex.from_arrays([as_times(index.get_level_values(k)) for k in (0, 1)])
     index = plain(index)
     if index.hasnans:
         raise ValueError(f"Row {int(np.argmax(index.isna())) + 1} has no time in the index.")
@@ -98,6 +100,12 @@ def find_step(index: pd.Index) -> tuple[Step, int | None]:
 
 def following(index: pd.Index, step: Step, n: int) -> pd.Index:
     """The next n times. Names cannot be continued, so they give 1…n, the steps ahead."""
+    if index.nlevels == 2:  # More beeps on the last day.
+        beeps = index.get_level_values(1)[-1:]
+        beeps = following(beeps, step, n) if beeps.dtype.kind == "i" else pd.RangeIndex(1, n + 1)
+        return pd.MultiIndex.from_arrays(
+            [index.get_level_values(0)[[-1] * n], beeps], names=index.names
+        )
     if not is_ordered(index):
         return pd.RangeIndex(1, n + 1, name="step")
     last, size, name = index[-1], step.size, index.name
@@ -135,6 +143,8 @@ def rounding(index: pd.Index) -> float:
 
 def label(time: Any) -> str:
     """A time, for a message."""
+    if isinstance(time, tuple):
+        return "/".join(map(label, time))
     midnight = isinstance(time, pd.Timestamp) and time == time.normalize()
     return str(time.date() if midnight else time)
 

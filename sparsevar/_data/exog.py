@@ -66,6 +66,8 @@ def read_future(
 
 
 def _after(index: pd.Index, known: pd.Index) -> pd.Index:
+    if known.nlevels == 2:
+        return index[:0]
     if not calendar.is_ordered(known):
         return index[index.get_indexer(known[-1:])[0] + 1 :]
     if known.dtype.kind == index.dtype.kind == "f":
@@ -99,6 +101,11 @@ def _take(table: Table, times: pd.Index, panel: Panel, part: Replicate) -> Float
     where, values = panel.where(part), table.values
     if table.labelled and panel.timed:
         positions = calendar.locate(table.index, times)
+        if times.nlevels == 2:  # An unanswered beep has no exog either, and takes the usual values.
+            silent = times.isin(part.index[np.isnan(part.values).all(axis=1)])
+            unknown = silent & ((positions < 0) | np.isnan(values[positions]).any(axis=1))
+            values = np.vstack([values, pd.DataFrame(values).mean().to_numpy()])
+            positions = np.where(unknown, len(values) - 1, positions)
         if (positions < 0).any():
             absent = _checks.listing(map(calendar.label, times[positions < 0]))
             first, last = map(calendar.label, table.index[[0, -1]])

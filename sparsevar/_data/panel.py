@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsevar._data.calendar import Step
 from sparsevar._scaling import chunks
-from sparsevar._typing import Floats
+from sparsevar._typing import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,15 @@ class Replicate:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def depth(self) -> Ints:
+        """How many rows precede each on its day, if the index is (day, beep), or else at all."""
+        rows = np.arange(len(self))
+        if self.index.nlevels == 1:
+            return rows
+        mornings = np.diff(self.index.codes[0], prepend=-1) != 0
+        return np.asarray(rows - np.maximum.accumulate(rows * mornings))
 
     def rows(self, start: int, stop: int | None = None) -> Self:
         """A run of rows, as a view."""
@@ -64,6 +73,12 @@ class Panel:
         index = times[0]
         if self.level is not None:
             keys = pd.Index([part.key for part in self.replicates], tupleize_cols=False)
-            levels = [keys.repeat([len(part) for part in times]), index.append(list(times[1:]))]
-            index = pd.MultiIndex.from_arrays(levels, names=[self.level, index.name or "time"])
+            joined = index.append(list(times[1:]))
+            levels = [
+                keys.repeat([len(part) for part in times]),
+                *map(joined.get_level_values, range(index.nlevels)),
+            ]
+            index = pd.MultiIndex.from_arrays(
+                levels, names=[self.level, *(x or "time" for x in index.names)]
+            )
         return pd.DataFrame(np.vstack(blocks), index, self.names if columns is None else columns)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._data import calendar
+from sparsevar._data import calendar, spacing
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats, Ints
@@ -36,13 +36,15 @@ def read_panel(y: Any, role: str = "y", names: pd.Index | None = None) -> Panel:
 
 def assemble(tables: dict[Hashable, Table], level: Hashable | None) -> Panel:
     """Find each replicate's step, and warn of the first absent row."""
-    replicates, gaps = [], []
+    replicates, gaps, uneven = [], [], []
     for key, table in tables.items():
         step, gap = calendar.find_step(table.index)
         if gap is not None:
             before, after = map(calendar.label, table.index[gap : gap + 2])
             absent = calendar.label(calendar.following(table.index[: gap + 1], step, 1)[0])
             gaps.append(f"{absent}{_where(key, level)}, between {before} and {after}")
+        if steps := spacing.unevenness(table.index, step):
+            uneven.append(f"{_where(key, level)}: the steps run from {steps}")
         no_exog = np.empty((len(table.values), 0))
         replicates.append(Replicate(key, table.values, table.index, step, no_exog))
     if gaps:
@@ -50,6 +52,12 @@ def assemble(tables: dict[Hashable, Table], level: Hashable | None) -> Panel:
             f"The calendar is regular but rows are absent: the first gap is at {gaps[0]}. Rows are "
             "taken as consecutive. To have gaps filled instead, insert empty rows with asfreq or "
             "reindex.",
+            stacklevel=4,
+        )
+    if uneven:
+        warnings.warn(
+            f"The rows are unevenly spaced{uneven[0]}. They are taken as equally spaced. Keep an "
+            "even subset of the times, or reindex to an even grid to have the rest filled.",
             stacklevel=4,
         )
     first = next(iter(tables.values()))
@@ -86,14 +94,18 @@ def _split(data: Any, role: str) -> tuple[dict[Hashable, Any], Hashable | None]:
         index = data.index
         if index.nlevels == 1:
             return {0: data}, None
-        if index.nlevels > 2:
-            raise ValueError(f"{role} has {index.nlevels} index levels; give (replicate, time).")
+        if index.nlevels > 3:
+            raise ValueError(
+                f"{role} has {index.nlevels} index levels; give (replicate, time) or (subject, "
+                "day, beep)."
+            )
         outer, inner = (calendar.plain(index.get_level_values(level)) for level in (0, 1))
         if outer.hasnans:
             raise ValueError(f"Row {int(np.argmax(outer.isna())) + 1} of {role} has no replicate.")
         dated = [isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) for x in (outer, inner)]
-        if dated == [True, False] and not calendar.is_ordered(inner):
+        if index.nlevels == 2 and dated == [True, False] and not calendar.is_ordered(inner):
             raise ValueError(f"The index of {role} must be (replicate, time); use swaplevel().")
+        inner = inner if index.nlevels == 2 else index.droplevel(0)
         groups = data.set_axis(inner).groupby(outer, sort=False)
         return dict(iter(groups)), outer.name or "replicate"
     if isinstance(data, list | tuple):
@@ -114,8 +126,8 @@ def _table(data: Any, role: str, where: str, names: pd.Index | None) -> Table:
         data = data.to_frame(names[0]) if nameless and names is not None else data.to_frame()
     labelled = isinstance(data, pd.DataFrame)
     if labelled:
-        if data.index.nlevels > 1:
-            raise ValueError(f"{role}{where} must have a one-level index of times.")
+        if data.index.nlevels > 2:
+            raise ValueError(f"{role}{where} must have an index of times, or of (day, beep).")
         frame = _select(data, role + where, names)
         values, index, names = _numbers(frame, role), calendar.as_times(frame.index), frame.columns
     else:
@@ -138,8 +150,11 @@ def _table(data: Any, role: str, where: str, names: pd.Index | None) -> Table:
                 f"{calendar.label(index[start + row])}{where}. Use NaN for a missing value."
             )
         start += len(chunk)
-    order = calendar.time_order(index, f" in {role}{where}")
-    return Table(values[order], index[order], names, order, labelled)
+    order = spacing.order_of_rows(index, f" in {role}{where}")
+    values, index = values[order], index[order]
+    if index.nlevels == 2:
+        values, index = spacing.with_absent_beeps(values, index)
+    return Table(values, index, names, order, labelled)
 
 
 def _select(frame: pd.DataFrame, role: str, names: pd.Index | None) -> pd.DataFrame:

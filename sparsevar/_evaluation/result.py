@@ -36,6 +36,8 @@ class BacktestResult:
         horizons, origins, frames = [], [], []
         for h in plan.horizons:
             scored = plan.due & (plan.cuts + h <= [len(part) for part in parts])
+            for r, part in enumerate(parts):  # No forecast reaches across a night.
+                scored[:, r] &= part.depth[np.minimum(plan.cuts[:, r] + h, len(part)) - 1] >= h
             rows = [plan.cuts[scored[:, r], r] + h - 1 for r in range(len(parts))]
             blocks = [part.values[at].astype(float) for part, at in zip(parts, rows, strict=True)]
             times = [part.index[at] for part, at in zip(parts, rows, strict=True)]
@@ -94,7 +96,7 @@ class BacktestResult:
         index = self.actuals.index
         if self._plan.panel.level is None:
             return self._mafe_by(pd.Index(np.zeros(len(index), int), name="replicate"))
-        return self._mafe_by(index.get_level_values(index.nlevels - 2))
+        return self._mafe_by(index.get_level_values(int(self._plan.by_horizon)))
 
     @property
     def coverage(self) -> float | None:

@@ -47,9 +47,13 @@ def _ahead(
 
 
 def _behind(fit: Fit, prospect: Prospect) -> Floats:
-    """The variance from the gaps at the end of the history."""
+    """The variance from the gaps at the end of the history, and from the replicate's mean."""
     doubt, (steps, q) = prospect.origin.doubt, prospect.origin.drift.shape
     variance = _squares(fit, doubt, len(doubt) + steps)[-steps:]
+    if prospect.mean[1].any():  # The replicate's mean tells as the pull towards it takes hold.
+        own = np.clip(sum(matrix.diagonal() for matrix in fit.process.lags), 0, 1)
+        pull = 1 - own ** np.arange(1, steps + 1)[:, None]
+        variance += pull**2 * prospect.mean[1] / fit.process.scaling.scale**2
     if prospect.split is not None and len(unseen := prospect.split.unseen) > len(doubt) + steps:
         # Older gaps still count through the level; they are taken as independent.
         impulse = chain([np.sqrt(fit.process.error_variance)[:, None]], repeat(np.zeros((q, 1))))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import BusinessDay
 
+from sparsevar._components.means import without
 from sparsevar._data.exog import read_future, read_with_exog
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.tables import read_panel
@@ -17,6 +18,7 @@ from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, kept
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fitting import Fit, require_each_longer
+from sparsevar._var.offsets import offsets
 from sparsevar._var.stack import Stack
 
 PARTS = ("level", "season", "remainder")
@@ -34,7 +36,7 @@ class Outlook:
     @classmethod
     def of(cls, fit: Fit, steps: int, history: Any, exog: Any) -> Self:
         """Look ahead from the end of ``history``, or else of the training data."""
-        panel = fit.end if history is None else _read_history(fit, history)
+        panel, means = (fit.end, offsets(fit)) if history is None else _read_history(fit, history)
         parts = panel.replicates
         memory.require(
             100 * steps * len(parts) * fit.process.q, "This many steps", "Ask for fewer."
@@ -42,9 +44,9 @@ class Outlook:
         past = [0 if history is None else _exog_rows(fit, part) for part in parts]
         times, values = read_future(exog, panel, steps, past)
         prospects = []
-        for part, given in zip(parts, values, strict=True):
+        for part, given, mean in zip(parts, values, means, strict=True):
             known = part if history is None else replace(part, exog=given[:-steps])
-            prospects.append(Prospect.of(fit, panel, known, given[-steps:]))
+            prospects.append(Prospect.of(fit, panel, known, given[-steps:], mean))
         return cls(fit, panel, times, prospects)
 
     def forecast(self) -> pd.DataFrame:
@@ -69,7 +71,9 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     process = fit.process
     panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
     require_each_longer(panel, process.order + fit.lost, "y")
+    means = offsets(fit, panel)[:, 0]
     panel = panel if fit.components is None else fit.components.remainders(panel)
+    panel = panel if fit.means is None else without(panel, means)
     stack = replace(Stack.of(panel), scaling=process.scaling, exog_scaling=process.exog_scaling)
     if len(stack.gaps[0]):
         stack = fill(stack, process)
@@ -78,25 +82,39 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     fixed = ~process.scaling.varies  # Standardizing hides a series that has stopped being constant.
     errors[:, fixed] = stack.values[np.ix_(rows, fixed)] - process.scaling.center[fixed]
     errors[np.isnan(stack.values[rows])] = np.nan
-    return panel.frame([errors], [part.index[process.order :] for part in panel.replicates])
+    return panel.frame(
+        [errors], [part.index[part.depth >= process.order] for part in panel.replicates]
+    )
 
 
 def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """Columns (component, series), which add up to the transformed series."""
     needed = exog is not None or _driven(fit)
     panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names if needed else None)
+    panel = panel if needed else _with_unknown_exog(panel, fit)
     blocks = []
-    for part in panel.replicates:
-        if fit.components is None:
-            blocks.append(np.hstack([np.zeros((len(part), 2 * fit.process.q)), part.values]))
-        else:
-            unknown = np.full((len(part), len(fit.end.exog_names)), np.nan)
-            split = fit.components.split(part if needed else replace(part, exog=unknown), panel)
-            blocks.append(np.hstack([getattr(split, name) for name in PARTS]))
+    for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
+        level: Floats
+        season: Floats
+        level, season, remainder = (
+            np.zeros(part.values.shape),
+            np.zeros(part.values.shape),
+            part.values,
+        )
+        if fit.components is not None:
+            split = fit.components.split(part, panel)
+            level, season, remainder = split.level, split.season, split.remainder
+        blocks.append(np.hstack([level + mean, season, remainder - mean]))
     columns = pd.MultiIndex.from_product(
         [PARTS, panel.names.to_flat_index()], names=["component", "series"]
     )
     return panel.frame(blocks, [part.index for part in panel.replicates], columns)
+
+
+def _with_unknown_exog(panel: Panel, fit: Fit) -> Panel:
+    m = len(fit.end.exog_names)
+    parts = (replace(x, exog=np.broadcast_to(np.nan, (len(x), m))) for x in panel.replicates)
+    return replace(panel, replicates=tuple(parts))
 
 
 def _driven(fit: Fit) -> bool:
@@ -113,7 +131,7 @@ def _exog_rows(fit: Fit, part: Replicate) -> int:
     return len(values) if np.isnan(values).any() else len(fit.process.exog) - 1
 
 
-def _read_history(fit: Fit, history: Any) -> Panel:
+def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
     panel = read_panel(history, "history", fit.end.names)
     require_each_longer(panel, fit.process.order + fit.lost - 1, "history")
     trained = fit.end.replicates[0]
@@ -131,4 +149,5 @@ def _read_history(fit: Fit, history: Any) -> Panel:
 
     replicates = tuple(map(complete, panel.replicates))
     panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
-    return kept(panel, fit.process, fit.components, fit.spread)
+    means = offsets(fit, _with_unknown_exog(panel, fit))
+    return kept(panel, fit.process, fit.components, fit.spread), means

@@ -68,19 +68,26 @@ class Prospect:
     split: Split | None
     errors: Floats
     """The last one-step errors, in their standard deviations; NaN where they are unknown."""
+    mean: Floats
+    """(2, q) the replicate's offset from the common mean, and its variance."""
 
     @classmethod
-    def of(cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats) -> Self:
+    def of(cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats, mean: Floats) -> Self:
         """``part.exog`` is NaN where it was not given."""
         process, split = fit.process, None
         if fit.components is not None:
             split = fit.components.split(part, panel, future_exog)
             part = replace(part, values=split.remainder[: len(part)]).rows(fit.lost)
+        part = replace(part, values=part.values - mean[0])
         last = part.rows(-MEMORY - process.order)
         errors: Floats = np.empty((0, process.q))
         if fit.spread is not None and len(last) > process.order:
             errors = process.scaled_residuals(process.scaling.standardize(last.values), last.exog)
-        return cls(fit, Origin.of(process, part.values, part.exog, future_exog), split, errors)
+            errors[last.depth[process.order :] < process.order] = np.nan
+        today = part.rows(len(part) - 1 - part.depth[-1]) if len(part) else part
+        return cls(
+            fit, Origin.of(process, today.values, today.exog, future_exog), split, errors, mean
+        )
 
     def forecast(self) -> Floats:
         """(steps, q) medians, in the user's units."""
@@ -94,10 +101,10 @@ class Prospect:
     def _restore(self, path: Floats) -> Floats:
         scaling = self.fit.process.scaling
         if self.split is None:
-            return scaling.restore(path[-len(self.origin.drift) :])
+            return scaling.restore(path[-len(self.origin.drift) :]) + self.mean[0]
         n = len(self.split.unseen)
         path = np.vstack([np.zeros((max(n - len(path), 0), path.shape[1])), path[-n:]])
-        return require_finite(self.split.restore(scaling.restore(path)))
+        return require_finite(self.split.restore(scaling.restore(path) + self.mean[0]))
 
 
 def shock_root(process: Process, variance: Floats) -> Floats:

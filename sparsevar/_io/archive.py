@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from sparsevar._components.means import Means
 from sparsevar._components.parts import Components
 from sparsevar._components.seasons import Season
 from sparsevar._components.spread import Spread
@@ -39,12 +40,14 @@ _CURVES = ("curve", "precision_curve")
 _CSR = ("data", "indices", "indptr")
 _SCALING = ("center", "scale", "varies")
 _SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
+_MEANS, _OFFSETS = ("common", "between", "within", "persistence"), ("offsets", "doubts")
 _TRANSFORMS = ("links", "differences", "floor")
 _VERSION_1 = {
     "class": "SparseVAR",
     "components": None,
     "spread": False,
     "givens": False,
+    "means": False,
     "notes": None,
 }
 """What the keys that version 2 added would have held."""
@@ -75,6 +78,9 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict
                 if document["version"] <= VERSION:
                     params = {key: decode(value) for key, value in document["params"].items()}
                     _expect(params.keys() <= defaults.keys(), "its settings")
+                    params = (
+                        {"replicate_means": "common"} if document["version"] == 1 else {}
+                    ) | params
                     document = (_VERSION_1 if document["version"] == 1 else {}) | document
                     return (
                         document["class"],
@@ -122,6 +128,7 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "components": None if fit.components is None else _describe(fit.components),
         "spread": fit.spread is not None,
         "givens": fit.givens is not None,
+        "means": fit.means is not None,
         "notes": fit.notes,
     }
 
@@ -162,6 +169,8 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
         yield from {"series/first": fit.givens.first, "exog/all": fit.givens.exog}.items()
     if fit.spread is not None:
         yield from ((f"spread/{key}", getattr(fit.spread, key)) for key in _SPREAD)
+    if fit.means is not None:
+        yield from ((f"means/{key}", getattr(fit.means, key)) for key in _MEANS + _OFFSETS)
     if (parts := fit.components) is not None:
         named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
         named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
@@ -201,6 +210,11 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
         _expect(
             spread.usual.min() > 0 and 0 <= spread.tail.min() <= spread.tail.max() <= 1, "a tail"
         )
+    means = None
+    if document["means"]:
+        shapes = dict.fromkeys(_MEANS, (q,)) | dict.fromkeys(_OFFSETS, (len(lengths), q))
+        means = Means(*(array(f"means/{key}", shape) for key, shape in shapes.items()))
+        _expect(min(means.between.min(), means.within.min(), means.doubts.min()) >= 0, "a mean")
     notes = _version_1_notes(document) if document["notes"] is None else document["notes"]
     _expect(all(isinstance(text, str) for text in notes.values()), "a note")
     return Fit(
@@ -214,6 +228,7 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
         components,
         spread,
         notes,
+        means,
     )
 
 

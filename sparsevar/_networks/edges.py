@@ -1,6 +1,5 @@
 """The two networks of a process, as tables and as graphs."""
 
-import re
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, csr_array, triu
 
+from sparsevar._networks import graphs
 from sparsevar._regression.precision import rescale
 from sparsevar._var.process import Process
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
 KINDS = ("directed", "contemporaneous")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def strengths(process: Process, kind: str) -> coo_array:
@@ -65,25 +64,12 @@ def hub_table(process: Process, names: pd.Index) -> pd.DataFrame:
 
 def graph(process: Process, names: pd.Index, kind: str, self_loops: bool) -> "nx.Graph[Hashable]":
     """Every series a node, with attributes of plain Python types that any writer accepts."""
-    import networkx as nx
-
-    nodes = [_node(name) for name in names.tolist()]
-    network: nx.Graph[Hashable] = nx.DiGraph() if kind == "directed" else nx.Graph()
-    network.add_nodes_from(nodes)
-    for edge in edge_table(process, pd.RangeIndex(len(nodes)), kind, self_loops).to_dict("records"):
-        network.add_edges_from([(nodes[edge.pop("source")], nodes[edge.pop("target")], edge)])
-    return network
+    nodes = pd.Index(
+        [graphs.node(name) for name in names.tolist()], dtype=object, tupleize_cols=False
+    )
+    return graphs.build(edge_table(process, nodes, kind, self_loops), nodes, kind == "directed")
 
 
 def partial_correlations(process: Process) -> csr_array:
     """``−ω_kl / √(ω_kk ω_ll)``, which is −1 on the diagonal."""
     return -rescale(process.precision, 1 / np.sqrt(process.precision.diagonal()))
-
-
-def _node(name: Hashable) -> Hashable:
-    """The label itself, unless networkx or XML cannot hold it."""
-    if name is None or name is pd.NA or name != name:
-        return str(name)
-    if isinstance(name, str):
-        return _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], name)
-    return name

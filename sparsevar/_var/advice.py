@@ -26,7 +26,9 @@ def advise(fit: Fit, panel: Panel) -> dict[str, str]:
     if len(part) < _LEAST_ROWS + process.order + fit.lost:
         return {}
     values = part.values if fit.components is None else fit.components.split(part, panel).remainder
-    z = process.scaling.standardize(values)
+    z = process.scaling.standardize(
+        values - (0 if fit.means is None else fit.means.estimate(values)[0])
+    )
     errors = process.scaled_residuals(z, part.exog).clip(-5, 5)
     positions = clock.positions(part.index)[process.order :]
 

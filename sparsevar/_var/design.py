@@ -52,8 +52,7 @@ class Lagged:
         """The regression of these rows."""
         q, d = len(self._y_unit), len(self._x_unit)
         require_memory(len(rows), d, q, d // self.p if self.spec.settings.penalty.grouped else d)
-        replicate = np.searchsorted(np.cumsum(self.stack.lengths), rows, side="right")
-        return Design(self._take, rows, folds(replicate), self._n_free, d, q)
+        return Design(self._take, rows, folds(self.stack.replicate(rows)), self._n_free, d, q)
 
     def estimate(
         self, n_threads: int, known: Tuning | None = None, rows: Ints | None = None
@@ -129,6 +128,9 @@ class Lagged:
                 self._block(x.swapaxes(0, 1), len(x))
                 for x in stack.doubt.lagged(rows, weights, self.p)
             ]
+        if stack.wobble is not None:
+            errors = stack.mean_errors(rows) * np.sqrt(weights)[:, None]
+            blocks.append(self._block([errors] * len(lags), len(rows)))
         block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
         block[:, first:] *= np.concatenate([self._x_unit, self._y_unit])
         return block

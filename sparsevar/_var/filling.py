@@ -23,7 +23,7 @@ def separate_autoregressions(stack: Stack) -> Process:
     A series that is seen every k-th row has the k-th root of those pairs' correlation. Starting it
     at zero would leave EM at a saddle.
     """
-    q, replicate = stack.values.shape[1], stack.predictable(0)[1]
+    q, replicate = stack.values.shape[1], np.cumsum(stack.depth == 0)
     slope, variance = np.zeros(q), np.ones(q)
     for j in np.flatnonzero(stack.scaling.varies):
         z = (stack.values[:, j] - stack.scaling.center[j]) / stack.scaling.scale[j]

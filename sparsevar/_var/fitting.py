@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsevar import _checks
 from sparsevar._components.choice import choose
+from sparsevar._components.means import Means, without
 from sparsevar._components.parts import Components
 from sparsevar._components.spread import Spread
 from sparsevar._data import calendar
@@ -68,6 +69,8 @@ class Fit:
     """None gives the textbook intervals."""
     notes: dict[str, str] = field(default_factory=dict)
     """Lines for the summary."""
+    means: Means | None = None
+    """None if the replicates share theirs."""
 
     @property
     def choices(self) -> Choices:
@@ -133,7 +136,11 @@ def fit_remainders(
     p, adaptive = spec.p if known is None else known.p, spec.settings.adaptive
     rates = None if components is None else components.level_rates
     with threads.serial_blas():
-        stack, weights = Stack.of(panel), None
+        means = Means.of(panel, spec.replicate_means)
+        stack, weights = Stack.of(panel if means is None else without(panel, means.offsets)), None
+        stack = stack if means is None else replace(stack, wobble=means.wobble)
+        if len(stack.predictable(max(p or 1, spec.exog_lags))[0]) < MIN_ROWS:
+            raise ValueError("Too few rows: the days have too few beeps for this many lags.")
         if adaptive:
             weights = RowWeights.of(stack, spec)
             stack = weights.apply(stack, p or orders.longest_order(stack, spec))
@@ -160,6 +167,7 @@ def fit_remainders(
             _givens(lagged),
             components,
         )
+        fitted = replace(fitted, means=means)
         if weights is not None and not spec.settings.coef_only:
             spread = _spread(stack, process, found, weights.tame < 0.1)
             fitted = replace(fitted, spread=spread, notes=_discounted(panel, weights.tame))

@@ -18,7 +18,8 @@ def longest_order(stack: Stack, spec: Spec) -> int:
     """``max_p``, or else a fifth of the rows, and at most 8."""
     if spec.max_p is not None:
         return spec.max_p
-    longest = min(np.median(stack.lengths) // 5, 8)
+    runs = np.diff(np.flatnonzero(stack.depth == 0), append=len(stack.depth))
+    longest = min(np.median(runs) // 5, 8)
     if spec.settings.alpha == 0:
         longest = min(longest, stack.lengths.sum() // (2 * stack.values.shape[1] + 2))
     return max(int(longest), 1)

@@ -31,10 +31,15 @@ def own_autoregressions(stack: Stack, p: int, spec: Spec, rates: Floats | None) 
     zero = stack.scaling.standardize(np.zeros(q)) * (False if rates is None else rates > 0)
     fits = ar.Autoregressions(z - zero[:, None], p)
     products, count = fits.products()
+    if stack.wobble is not None:  # The errors of the replicates' means, which changes lack.
+        ends = np.ix_(range(q), [1, -1], [1, -1])
+        products[ends] += (products[:, -1, -1] * (stack.wobble**2).mean(axis=0))[:, None, None]
     levels, handicap = ar.estimate(products, count, ar.LEVELS), 2 / max(count.mean(), 1)
     last_value = np.zeros((q, p + 1))
     last_value[:, 1] = 1.0 if rates is None else 1 - rates
-    if rates is None:
+    if stack.wobble is not None and rates is None:  # Each replicate has a level of its own.
+        coefs, margins = [levels], np.zeros((1, q))
+    elif rates is None:
         walk, drifting = (
             ar.estimate(products, count, form) for form in (ar.WALK, ar.DRIFTING_WALK)
         )

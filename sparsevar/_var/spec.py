@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._components.choice import Request
+from sparsevar._components.means import CHOICES
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Settings
 from sparsevar._typing import Bools
@@ -28,6 +29,7 @@ class Spec:
     exog_lags: int
     free_exog: Bools
     """(m,) which exogenous series are unpenalised."""
+    replicate_means: str
     request: Request | None
     """The transform, trend and season, if any."""
 
@@ -47,8 +49,13 @@ class Spec:
         _checks.flag("progress", params["progress"])
         if params["random_state"] is not None and not hasattr(params["random_state"], "normal"):
             _checks.integer("random_state", params["random_state"], 0)
+        settings, means = (
+            Settings.check(params),
+            _checks.choice("replicate_means", params["replicate_means"], CHOICES),
+        )
         return cls(
-            settings=Settings.check(params),
+            settings=settings,
+            replicate_means="common" if means == "auto" and not settings.adaptive else means,
             p=None if isinstance(p, str) else _checks.integer("p", p, 1),
             max_p=None if max_p is None else _checks.integer("max_p", max_p, 1),
             own_lags=_checks.choice("own_lags", params["own_lags"], ("auto", "penalized")),

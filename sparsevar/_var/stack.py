@@ -22,6 +22,8 @@ class Stack:
     values: Floats
     exog: Floats
     lengths: Ints
+    depth: Ints
+    """How many rows a lag can reach back from each."""
     scaling: Scaling
     exog_scaling: Scaling
     gaps: tuple[Ints, Ints]
@@ -32,6 +34,8 @@ class Stack:
     """Their covariance."""
     weights: Floats | None = None
     """Of each row as a response, if they differ."""
+    wobble: Floats | None = None
+    """(replicates, q) the relative standard errors of means that were taken out."""
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
@@ -55,7 +59,10 @@ class Stack:
             )
         exog = np.concatenate([part.exog for part in parts])
         lengths = np.array([len(part) for part in parts])
-        return cls(values, exog, lengths, Scaling.of([values]), Scaling.of([exog]), (rows, series))
+        depth = np.concatenate([part.depth for part in parts])
+        return cls(
+            values, exog, lengths, depth, Scaling.of([values]), Scaling.of([exog]), (rows, series)
+        )
 
     def standardized(self, rows: Ints) -> Floats:
         """These rows, with each gap at its expected value or, before there is one, at zero."""
@@ -70,7 +77,7 @@ class Stack:
         return max(len(self.values) - enough_rows(self.values.shape[1]), 0)
 
     def recent(self, net_of: Bools) -> Floats:
-        """(q, n) the last rows, standardized, with NaN in the gaps and between replicates.
+        """(q, n) the last rows, standardized, with NaN in the gaps and between replicates or days.
 
         What the exogenous series ``net_of`` explain is taken out.
         """
@@ -79,12 +86,19 @@ class Stack:
         if net_of.any():
             x = self.exog_scaling.standardize(self.exog[first:])[:, net_of]
             z -= x @ np.linalg.lstsq(x, np.nan_to_num(z), rcond=None)[0]
-        starts = np.cumsum(self.lengths)[:-1] - first
+        starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
     def predictable(self, order: int) -> tuple[Ints, Ints]:
-        """The rows with ``order`` earlier rows in their own replicate, and their replicates."""
-        replicate = np.repeat(np.arange(len(self.lengths)), self.lengths)
-        position = np.arange(len(replicate)) - (np.cumsum(self.lengths) - self.lengths)[replicate]
-        rows = np.flatnonzero(position >= order)
-        return rows, replicate[rows]
+        """The rows with ``order`` earlier ones in their replicate or day, and their replicates."""
+        rows = np.flatnonzero(self.depth >= order)
+        return rows, self.replicate(rows)
+
+    def replicate(self, rows: Ints) -> Ints:
+        """The replicate of each row."""
+        return np.searchsorted(np.cumsum(self.lengths), rows, side="right")
+
+    def mean_errors(self, rows: Ints) -> Floats:
+        """Rows whose products add up to what the errors of the replicates' means would add."""
+        assert self.wobble is not None
+        return self.standardized(rows) * self.wobble[self.replicate(rows)]

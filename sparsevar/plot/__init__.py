@@ -2,7 +2,7 @@
 
 from sparsevar.plot._curves import backtest, forecast, impulse_response, tuning_curve
 from sparsevar.plot._matrices import coefficients, partial_correlations
-from sparsevar.plot._networks import contemporaneous_network, directed_network
+from sparsevar.plot._networks import contemporaneous_network, directed_network, network
 
 __all__ = [
     "backtest",
@@ -11,6 +11,7 @@ __all__ = [
     "directed_network",
     "forecast",
     "impulse_response",
+    "network",
     "partial_correlations",
     "tuning_curve",
 ]

@@ -24,23 +24,63 @@ _SIGNS: dict[bool, tuple[str, Any, str]] = {
     False: (VERMILION, "dashed", "negative"),
 }
 _SLOTS_PER_NODE = 1.8
+_SUREST_Q = 1e-3
+_KEYS: dict[str | None, dict[str, float]] = {
+    "probability": {"probability 0.5": 0.5, "1": 1.0},
+    "q": {"q = 0.1": 1 / 3, "0.001 or less": 1.0},
+}
 
 
 def directed_network(model: SparseVAR, *, max_edges: int = 120, ax: Axes | None = None) -> Axes:
     """The strongest edges between different series. A node's area shows its out-strength."""
-    return _draw(model, "directed", "Who drives whom", max_edges, ax)
+    return _of_fit(model, "directed", max_edges, ax)
 
 
 def contemporaneous_network(
     model: SparseVAR, *, max_edges: int = 120, ax: Axes | None = None
 ) -> Axes:
     """The strongest partial correlations of the shocks. A node's area shows its strength."""
-    return _draw(model, "contemporaneous", "Whose shocks move together", max_edges, ax)
+    return _of_fit(model, "contemporaneous", max_edges, ax)
 
 
-def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | None) -> Axes:
-    process, directed = model._fitted.process, kind == "directed"
-    every = edge_table(process, pd.RangeIndex(process.q), kind, self_loops=False)
+def network(graph: Any, *, max_edges: int = 120, ax: Axes | None = None) -> Axes:
+    """A graph from :func:`sparsevar.to_graph`. The surer an edge, the darker and wider it is."""
+    if not isinstance(graph, nx.Graph):
+        raise TypeError("graph must be a networkx graph; make one from a table with to_graph.")
+    place = {name: i for i, name in enumerate(graph)}
+    rows = [
+        x | {"source": place[a], "target": place[b]} for a, b, x in graph.edges(data=True) if a != b
+    ]
+    table, measure = pd.DataFrame(rows or {"source": [], "target": [], "weight": []}), None
+    if "probability" in table:
+        table["weight"], measure = table["probability"], "probability"
+    elif "q_value" in table:
+        table["weight"], measure = (
+            np.log10(table["q_value"].clip(_SUREST_Q)) / np.log10(_SUREST_Q),
+            "q",
+        )
+    table = table.assign(weight=table.get("weight", 1.0)).sort_values(
+        "weight", ascending=False, kind="stable"
+    )
+    return _draw(table, list(graph), graph.is_directed(), max_edges, ax, measure)
+
+
+def _of_fit(model: SparseVAR, kind: str, max_edges: int, ax: Axes | None) -> Axes:
+    process = model._fitted.process
+    table = edge_table(process, pd.RangeIndex(process.q), kind, self_loops=False)
+    return _draw(table, list(model.feature_names_in_), kind == "directed", max_edges, ax)
+
+
+def _draw(
+    every: pd.DataFrame,
+    series: list[Any],
+    directed: bool,
+    max_edges: int,
+    ax: Axes | None,
+    measure: str | None = None,
+) -> Axes:
+    """Sources and targets are positions in ``series``. With a ``measure``, weights reach 1."""
+    title, q = "Who drives whom" if directed else "Whose shocks move together", len(series)
     edges = every.head(_checks.integer("max_edges", max_edges, 1))
     nodes, ends = np.unique(edges[["source", "target"]].to_numpy(), return_inverse=True)
     ax = axes(ax, square_side(len(nodes)), square_side(len(nodes)))
@@ -51,13 +91,14 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
         if len(edges) == len(every)
         else f"strongest {len(edges)} of {len(every)} edges"
     )
-    hidden = f"; {process.q - len(nodes)} series without one not shown" * (len(nodes) < process.q)
+    hidden = f"; {q - len(nodes)} series without one not shown" * (len(nodes) < q)
     ax.set_title(f"{title}\n{shown}{hidden}", loc="left", fontsize=10)
     if not len(edges):
         ax.text(0.5, 0.5, "No edges were selected", ha="center", color=GREY)
         return ax
 
-    ends, weight = ends.reshape(-1, 2), (edges["weight"] / edges["weight"].max()).to_numpy()
+    ends, weight = ends.reshape(-1, 2), edges["weight"].to_numpy() + 1e-9
+    weight = weight / (1 if measure else weight.max())
     places = _layout(ends, len(nodes))
     room = points(ax) / sqrt(_SLOTS_PER_NODE * len(nodes))
     strength = np.bincount(ends[:, 0], weight, len(nodes))
@@ -75,9 +116,10 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
         clip_on=False,
     )
 
-    names = [label(name) for name in model.feature_names_in_[nodes]]
+    names = [label(series[node]) for node in nodes]
     font = float(np.clip(1.7 * room / max(map(len, names)), 6.5, 10))
-    positive = edges["sign" if directed else "partial_correlation"].to_numpy() > 0
+    signs = edges.get("sign", edges.get("partial_correlation"))
+    positive = np.ones(len(edges), bool) if signs is None else signs.to_numpy() > 0
     for (a, b), size, sign in zip(ends, weight, positive, strict=True):
         color, style, _ = _SIGNS[bool(sign)]
         across, up = places[b] - places[a]
@@ -93,7 +135,7 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
             linewidth=0.6 + 2.4 * size,
             linestyle=style,
             color=color,
-            alpha=0.5 + 0.45 * size,
+            alpha=_opacity(size) if measure else 0.5 + 0.45 * size,
         )
         ax.add_patch(arrow)
 
@@ -107,16 +149,24 @@ def _draw(model: SparseVAR, kind: str, title: str, max_edges: int, ax: Axes | No
         }
         ax.annotate(name, tuple(place), fontsize=font, path_effects=halo, **(where | LITERAL))
     handles = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _SIGNS.values()]
+    handles = handles * (signs is not None) + [
+        Line2D([], [], color="black", alpha=_opacity(x), linewidth=0.6 + 2.4 * x, label=name)
+        for name, x in _KEYS.get(measure, {}).items()
+    ]
     ax.legend(
         handles=handles,
         loc="upper right",
         bbox_to_anchor=(1, -0.02),
-        ncols=2,
+        ncols=max(len(handles), 1),
         frameon=False,
         fontsize=8,
         borderaxespad=0,
     )
     return ax
+
+
+def _opacity(sureness: float) -> float:
+    return 0.15 + 0.8 * sureness**2
 
 
 def _layout(ends: Ints, n: int) -> Floats:

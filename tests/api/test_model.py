@@ -64,7 +64,7 @@ def test_estimator_conventions(model, y):
 
 def test_the_data_decide_how_own_lags_are_shrunk():
     walks = np.random.default_rng(0).standard_normal((20, 30)).cumsum(axis=0)
-    assert SparseVAR(2).fit(walks).coef_.sum(axis=0).diagonal().min() > 0.7
+    assert SparseVAR(2).fit(walks).coef_[0].diagonal().min() > 0.7
     assert SparseVAR(2, own_lags="penalized", alpha=1e3).fit(walks).coef_.max() == 0
     without = SparseVAR(2).fit(make_var(20, 100, random_state=0).y)
     assert "like any others" in without.summary()

@@ -138,3 +138,18 @@ def test_components_on_the_command_line(run, y, flags, model):
     for line in (f"forecast data.csv {flags}", "forecast --model model.svar"):
         assert_allclose(table(run(line)).iloc[:, 1:], model.fit(y).forecast(), rtol=1e-6)
     assert "own settings" in run(f"forecast --model model.svar {flags}", 1).err
+
+
+def test_rankings_and_tests_as_tables_and_graphs(run):
+    assert list(table(run("network data.csv --test --top 2")).columns)[-1] == "q_value"
+    for flags, attribute in (
+        ("--rank 4 --threshold 0.9", "probability"),
+        ("--test --threshold 0.001", "q_value"),
+    ):
+        assert len(table(run(f"network data.csv {flags}"))) == 2
+        run(f"network data.csv {flags} -o out.graphml")
+        graph = nx.read_graphml("out.graphml")
+        assert (len(graph), set(nx.get_edge_attributes(graph, attribute))) == (
+            4,
+            {("a", "b"), ("b", "c")},
+        )

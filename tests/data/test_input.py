@@ -166,7 +166,10 @@ def test_forecasts_continue_the_index_also_after_saving(y, name, tmp_path):
 
 def test_uneven_times_continue_by_the_median_and_names_by_steps(y):
     times = [0, 1, 2, 4, 8, 12, 16, 24, 48]
-    assert list(SparseVAR().fit(y[:9].set_axis(times)).forecast(2).index) == [52, 56]
+    with pytest.warns(UserWarning, match="unevenly spaced: the steps run from 1 to 24.*reindex"):
+        assert list(SparseVAR().fit(y[:9].set_axis(times)).forecast(2).index) == [52, 56]
+    with pytest.warns(UserWarning, match="unevenly spaced"):
+        SparseVAR().fit(y[:9].set_axis([f"{time}h" for time in times]))
     assert list(SparseVAR().fit(y[:9].set_axis(list("ihgfedcba"))).forecast(2).index) == [1, 2]
 
 
@@ -265,3 +268,13 @@ def test_arrow_dictionary_columns(y):
         SparseVAR().fit(y.assign(city=encoded(["Leuven"] * 150)))
     keyed = y.set_index([pd.Index(encoded(["x"] * 150)), y.index])
     assert_allclose(SparseVAR().fit(keyed).forecast().loc["x"], expected)
+
+
+def test_numbered_labels_are_never_fitted_in_alphabetical_order(y):
+    labelled = y[:20].set_axis([f"T{k}" for k in range(1, 21)])
+    with pytest.warns(UserWarning, match="order of the numbers"):
+        assert_array_equal(
+            SparseVAR().fit(labelled.sort_index()).coef_, SparseVAR().fit(y[:20]).coef_
+        )
+    with pytest.warns(UserWarning, match="alphabetical order"):
+        SparseVAR().fit(labelled.rename({"T1": "day 1"}).sort_index())

@@ -79,10 +79,11 @@ def test_ranking_is_complete_seeded_and_right(y):
     model = SparseVAR(random_state=1)
     table = model.rank_edges(y, 20)
     assert not hasattr(model, "coef_")
-    assert list(table.columns) == ["source", "target", "score", "frequency"]
+    assert list(table.columns) == ["source", "target", "score", "frequency", "probability", "sign"]
     assert len(table) == 12
     assert set(table["source"][:2] + table["target"][:2]) == {"ab", "bc"}
     assert list(table["frequency"][:2]) == [1, 1]
+    assert table["sign"][:2].tolist() == [{"a": 1, "b": -1}[x] for x in table["source"][:2]]
     assert_frame_equal(table, model.rank_edges(y, 20))
     assert not table.equals(SparseVAR(random_state=2).rank_edges(y, 20))
     pairs = model.rank_edges(y, 20, kind="contemporaneous")

@@ -143,7 +143,7 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(y, tmp
         with distributed.get_task_stream(client) as stream:
             assert_frame_equal(model.rank_edges(y, 8), ranking, check_exact=True)
         assert sum("_Constant" in str(task["key"]) for task in stream.data) == 1
-        assert sum("call" in str(task["key"]) for task in stream.data) == 8
+        assert sum("call" in str(task["key"]) for task in stream.data) == 9
 
         workers = client.run(os.getpid)
 
