@@ -2,16 +2,14 @@
 
 import warnings
 from contextlib import ExitStack
-from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from common import FRED_TRAINING_ROWS, draw, fred, in_parallel, parser, show, with_error
-from sklearn.metrics import average_precision_score, roc_auc_score
 
 from sparsevar import SparseVAR, maee, read_series
-from sparsevar.datasets import load_macro, make_genes, make_var
+from sparsevar.datasets import load_macro, make_var
 
 
 def _lowest_wins(challenger, holder, n):
@@ -177,7 +175,8 @@ def robustness(folder, runs):
     )
     print(f"\nTwo wild rows: MAEE times {spoilt / clean:.3f}, width times {wide / narrow:.3f}")
     print(
-        f"Without them, {real / 19:.1%} of Ω's edges are found, and {1 - real / found:.1%} are false"
+        f"Without them, {real / 19:.1%} of Ω's edges are found, and {1 - real / found:.1%} are "
+        "false"
     )
     inside, *errors = np.mean(in_parallel(walk_covered, seeds, "walks"), axis=0)
     print(f"Random walks: 95% intervals cover {inside:.1%} at step 12")
@@ -208,51 +207,8 @@ def missing(folder, runs):
     print(f"\nFRED-MD, one fit: MAFE {fits[0]:.4f}; less 5% of its cells, {np.round(fits[1:], 4)}")
 
 
-def frequent_edges(simulate, seed):
-    data = simulate(random_state=seed)
-    table = SparseVAR(len(data.coef)).rank_edges(data.y).query("frequency > 0.8")
-    where = tuple(data.y.columns.get_indexer(table[end]) for end in ("target", "source"))
-    between = np.count_nonzero(data.coef[0]) - np.count_nonzero(data.coef[0].diagonal())
-    return np.count_nonzero(data.coef[0][where]), len(table), between
-
-
-def networks(folder, runs):
-    rows = []
-    for name, simulate in (
-        ("VAR, q = 20, T = 50", partial(make_var, 20, 50)),
-        ("VAR, q = 20, T = 100", partial(make_var, 20, 100)),
-        ("genes, q = 30, 6 × 20", make_genes),
-    ):
-        jobs = [(simulate, seed) for seed in range(runs // 5 + 1)]
-        real, found, true = np.sum(in_parallel(frequent_edges, jobs, "edges"), axis=0)
-        rows.append(
-            {
-                "design": name,
-                "draws": len(jobs),
-                "real": f"{real / found:.0%}",
-                "of the true edges": f"{real / true:.0%}",
-            }
-        )
-    show("Edges with a frequency above 0.8", rows)
-    for name in ("ecoli1", "yeast1") if folder else ():
-        y, edges = (
-            read_series(folder / f"dream3_{name}.csv"),
-            pd.read_csv(folder / f"dream3_{name}_edges.csv"),
-        )
-        table = SparseVAR(2).rank_edges(y)
-        real = (table["source"] + table["target"]).isin(edges["source"] + edges["target"])
-        auroc, precision = (
-            f(real, table["score"]) for f in (roc_auc_score, average_precision_score)
-        )
-        share = real[table["frequency"] > 0.8].mean()
-        print(f"DREAM3 {name}: AUROC {auroc:.4f}, AP {precision:.4f}; {share:.0%} real above 0.8")
-
-
 def main():
-    parts = {
-        part.__name__: part
-        for part in (targets, ablations, intervals, robustness, missing, networks)
-    }
+    parts = {part.__name__: part for part in (targets, ablations, intervals, robustness, missing)}
     arguments = parser(__doc__)
     arguments.add_argument("--runs", type=int, default=200, help="draws per simulation")
     arguments.add_argument("--only", nargs="+", choices=parts, default=parts)

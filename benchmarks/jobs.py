@@ -39,6 +39,11 @@ def genes():
     return lambda: SparseVAR(1).fit(y)
 
 
+def ranking(q):
+    y = make_genes(int(q), 21, 10, random_state=0).y
+    return lambda: SparseVAR(2).rank_edges(y)
+
+
 def mapped(path, rows):
     y = np.load(path, mmap_mode="r")[: int(rows)]
     return lambda: SparseVAR(2).fit(y)
@@ -54,7 +59,10 @@ def watch(peak):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (fred_fit, fred_auto, fred_backtest, var, genes, mapped)}
+    jobs = {
+        job.__name__: job
+        for job in (fred_fit, fred_auto, fred_backtest, var, genes, ranking, mapped)
+    }
     run, peak, times = jobs[sys.argv[1]](*sys.argv[2:]), [0], []
     AutoSparseVAR().fit(make_var(5, random_state=0).y)
     threading.Thread(target=watch, args=(peak,), daemon=True).start()

@@ -139,12 +139,14 @@ def fits(folder, unit, scratch, quick):
         "its 60-origin backtest, tuned once": ("fred_backtest", folder),
         "FRED-MD, AutoSparseVAR": ("fred_auto", folder),
         "800 genes, 2 × 11 times, p = 1": ("genes",),
+        "rank_edges, 100 genes, 10 × 21 times": ("ranking", 100),
         "q = 100, T = 500": ("var", 100, 500),
         "q = 1,000, T = 500": ("var", 1000, 500),
         "q = 100, T = 5,000": ("var", 100, 5000),
     }
     if not quick:
         write_long(scratch / "long.npy", 10**6)
+        jobs["rank_edges, 1,000 genes"] = ("ranking", 1000)
         jobs["q = 500, T = 50"] = ("var", 500, 50)
         jobs["q = 5,000, T = 50"] = ("var", 5000, 50)
         jobs["q = 300, T = 100,000, mapped"] = ("mapped", scratch / "long.npy", 10**5)

@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx as nx
 from matplotlib.figure import Figure
 
-from sparsevar import SparseVAR, plot, read_series
+from sparsevar import SparseVAR, plot, read_series, to_graph
 
 SIMULATED = Path(__file__).parent.parent / "data" / "simulated_genes.csv"
 
@@ -22,14 +22,15 @@ model = SparseVAR(p=args.p).fit(genes)
 
 ranking = model.rank_edges(genes)
 print(ranking.head(15).round(2).to_string(index=False), end="\n\n")
-print(f"{(ranking['frequency'] > 0.8).sum()} edges are in more than 80% of the resamples.\n")
+print(f"{(ranking['probability'] > 0.9).sum()} edges have a probability above 0.9.\n")
 print(model.hub_table().head().round(2).to_string(), end="\n\n")
 
-nx.write_graphml(model.directed_network(), args.output / "genes_directed.graphml")
+likely = to_graph(ranking, 0.3)
+nx.write_graphml(likely, args.output / "genes_directed.graphml")
 nx.write_graphml(model.contemporaneous_network(), args.output / "genes_contemporaneous.graphml")
 figure = Figure((12, 5.6), layout="constrained")
 left, right = figure.subplots(1, 2)
-plot.directed_network(model, ax=left)
+plot.network(likely, ax=left)
 plot.contemporaneous_network(model, ax=right)
 figure.savefig(args.output / "genes.png", dpi=110)
 print(f"The networks are in {args.output}")

@@ -46,6 +46,7 @@ def run_example(name, monkeypatch, capsys, *arguments):
     [
         ("quickstart", ["2009Q4", "last value", "Strongest directed", "Strongest contemporaneous"]),
         ("genes", ["frequency", "out_strength"]),
+        ("diary", ["('stress', 'worry')", "sadness  energy", "Subject 1"]),
         ("macroeconomist", ["stimulus", "Connectedness"]),
     ],
 )
