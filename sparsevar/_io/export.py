@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from sparsevar._data.numbers import is_number
 from sparsevar._io.atomic import replacing
-from sparsevar._io.numbers import is_number
 
 GRAPH_SUFFIXES = (".graphml", ".gexf")
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from sparsevar._data.dates import looks_like_time
-from sparsevar._io.limits import require_cells
-from sparsevar._io.numbers import is_missing, is_number
+from sparsevar._data.limits import require_cells
+from sparsevar._data.numbers import is_missing, is_number
 from sparsevar._io.workbooks import Rows
 
 _Lines = dict[int, list[Any]]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._data import calendar
-from sparsevar._io import limits, numbers, roles, sources
+from sparsevar._data import calendar, limits, numbers
+from sparsevar._data import keys as roles
+from sparsevar._io import sources
 from sparsevar._io.grid import find_table
 from sparsevar._runtime import memory
 

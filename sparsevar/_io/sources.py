@@ -10,9 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._data import limits
 from sparsevar._data.calendar import plain
 from sparsevar._extras import need
-from sparsevar._io import limits, text, workbooks
+from sparsevar._io import text, workbooks
 from sparsevar._io.workbooks import Rows
 
 

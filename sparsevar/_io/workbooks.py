@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
+from sparsevar._data.limits import require_bytes, require_cells
 from sparsevar._extras import need
-from sparsevar._io.limits import require_bytes, require_cells
 
 Rows = list[list[Any]]
 """Cells are text, or numbers if a workbook held them as such."""

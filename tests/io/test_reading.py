@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sparsevar import read_series
-from sparsevar._io import limits
+from sparsevar._data import limits
 from sparsevar.datasets import transform_fred
 
 DATES = pd.date_range("2020-01-31", periods=4, freq="ME", name="date")

@@ -11,7 +11,8 @@ import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from sparsevar import read_series
-from sparsevar._io import limits, workbooks
+from sparsevar._data import limits
+from sparsevar._io import workbooks
 
 DAYS = [dt.datetime(2020, 1, 31), dt.datetime(2020, 2, 29), dt.datetime(2020, 3, 31)]
 

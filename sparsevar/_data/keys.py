@@ -12,7 +12,7 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._data import calendar
 from sparsevar._data.dates import looks_like_time, parse_times
-from sparsevar._io.numbers import is_missing, is_number, to_floats
+from sparsevar._data.numbers import is_missing, is_number, to_floats
 
 _TIME = {"time", "date", "datetime", "timestamp", "timepoint", "time_point", "period", "sasdate"}
 _COUNTER = {
