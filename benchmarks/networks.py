@@ -92,7 +92,8 @@ def subjects(seed):
 def known(path):
     edges = pd.read_csv(path)
     table = SparseVAR(2).rank_edges(read_series(str(path).replace("_edges", "")))
-    real = pd.MultiIndex.from_frame(table[["source", "target"]]).isin(map(tuple, edges.to_numpy()))
+    found, true = (pd.MultiIndex.from_frame(x[["source", "target"]]) for x in (table, edges))
+    real = found.isin(true)
     sure = real[table["probability"] > 0.9]
     return {
         "set": path.stem.removesuffix("_edges"),
