@@ -50,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
             description=f"{purpose.capitalize()}.",
             usage="%(prog)s FILE [options]",
         )
-        described = "a CSV, TSV, Excel or Parquet file of series"
+        described = "a CSV, TSV, Excel, Parquet, Stata or GEO file of series"
         sub.add_argument(
             "file", type=Path, nargs="?" if saved else None, metavar="FILE", help=described
         )
@@ -152,16 +152,24 @@ def _add_model(add: Any) -> None:
 
 def _add_reading(add: Any) -> None:
     add("--layout", choices=LAYOUTS, help="transposed has a row per series")
-    add("--time", metavar="NAME", help="the time column")
+    add("--time", action="append", metavar="NAME", help="the time's column, or several")
     add("--no-time", dest="time", action="store_false", default=None, help="there is none")
-    add("--replicate", metavar="NAME", help="the replicate column")
+    add("--replicate", action="append", metavar="NAME", help="the replicate column")
     add(
         "--no-replicate", dest="replicate", action="store_false", default=None, help="there is none"
     )
-    add("--series", metavar="NAME", help="a long table's column of series names")
-    add("--value", metavar="NAME", help="a long table's column of values")
+    add("--series", action="append", metavar="NAME", help="a long table's column of series names")
+    add("--value", action="append", metavar="NAME", help="a long table's column of values")
     add("--columns", nargs="+", metavar="NAME", help="the series to keep")
-    add("--header", type=int, metavar="ROW", help="the row with the names, from 1; 0 for none")
+    add("--missing", action="append", metavar="MARK", help="marks and codes for missing values")
+    add("--table", type=int, metavar="N", help="which of several stacked tables, from 1")
+    add(
+        "--header",
+        type=int,
+        action="append",
+        metavar="ROW",
+        help="the row with the names, from 1; 0 for none",
+    )
     add("--sheet", metavar="NAME", help="a workbook's sheet")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--sep", metavar="CHAR", help="the separator between cells")

@@ -7,6 +7,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from sparsevar._cli import commands
@@ -17,16 +18,20 @@ from sparsevar._io.export import GRAPH_SUFFIXES
 _AS_FLAGS = {
     r"dayfirst=True or dayfirst=False in read_series": "--dayfirst or --monthfirst",
     r"\btransform=": "--take ",
+    r"missing=\[\]": "--missing=NA",
+    r"state it as missing": "state it with --missing",
     r"\b(time|replicate)=False": r"--no-\1",
     r"\b(layout|time|decimal|header|encoding|start|window)=": r"--\1 ",
     r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)\b": r"\1 --\2",
+    r"\bset (table|missing|series)\b": r"set --\1",
 }
+_LISTS = ("--time", "--replicate", "--series", "--value", "--missing", "--header")
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".graphml", ".gexf")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    args = build_parser().parse_args(argv)
+    args = build_parser().parse_args(_repeated(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
@@ -45,6 +50,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", f"{error.filename}: {error.strerror}" if named else error)  # type: ignore[union-attr]
         return 1
     return 0
+
+
+def _repeated(argv: Sequence[str]) -> list[str]:
+    """After the file, ``--time A B`` is ``--time A --time B``. Before it, B is the file."""
+    words, flag = list(argv[:2]), None
+    for previous, word in pairwise(argv[1:]):
+        if re.match(r"-[^\d]", word):
+            flag = word if word in _LISTS and not argv[1].startswith("-") else None
+        elif flag and previous != flag:
+            words.append(flag)
+        words.append(word)
+    return words
 
 
 def _check_output(args: Namespace) -> None:

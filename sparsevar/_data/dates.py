@@ -1,11 +1,12 @@
 """Times written as text."""
 
 import re
-import warnings
 from datetime import date
 
 import numpy as np
 import pandas as pd
+
+from sparsevar._data import guesses
 
 _CLOCK = r"(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*))?"
 _NAME = r"(?P<month>(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?"
@@ -29,6 +30,7 @@ _FORMS = [
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FIELDS = ["year", "quarter", "month", "day", "first", "second", "clock"]
 _YEARS_AHEAD = 15
+_MANY, _ISO = 100, r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
 
 
 def looks_like_time(text: str) -> bool:
@@ -39,6 +41,10 @@ def looks_like_time(text: str) -> bool:
 def parse_times(texts: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     """Dates as a DatetimeIndex; months and quarters as a PeriodIndex."""
     codes, distinct = pd.factorize(texts)
+    if len(distinct) > _MANY and distinct.str.fullmatch(_ISO).all():  # These need no guess.
+        times = pd.to_datetime(distinct, format="ISO8601", errors="coerce")
+        if times.notna().all():
+            return times[codes].rename(texts.name)
     matches = [_match(text) for text in distinct]
     _require([match is not None for match in matches], distinct, "is not a date like the others")
     parts = pd.DataFrame([match.groupdict() for match in matches if match], columns=_FIELDS)
@@ -46,7 +52,6 @@ def parse_times(texts: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     _require(kinds == kinds[0], distinct, f"is not the same kind of time as {distinct[0]!r}")
     year, month = _years(parts["year"]), parts["month"].map(_month, na_action="ignore")
 
-    times: pd.Index
     if kinds[0] == 2:
         times = _with_clock(_days(parts, year, month, distinct, dayfirst), parts["clock"], distinct)
     else:
@@ -81,7 +86,7 @@ def _years(texts: pd.Series) -> pd.Series:
         end = latest - (latest - last) % 100
         years[short] = end - (end - years[short]) % 100
         span = f"{years[short].min()} to {end}"
-        warnings.warn(f"Two-digit years were read as {span}.", stacklevel=2)
+        guesses.say(f"Two-digit years were read as {span}.")
     return years
 
 

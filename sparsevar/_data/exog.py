@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._data import calendar
+from sparsevar._data import calendar, frames
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.tables import Table, assemble, read_tables
 from sparsevar._typing import Floats
@@ -21,6 +21,9 @@ def read_with_exog(
 
     The names are those that a fitted model expects.
     """
+    given, y = y, frames.indexed(y, "y", names)
+    if y is not given and frames.BY_POSITION not in y.attrs:  # So are the keys of exog.
+        exog = frames.indexed(exog, "the table of exog", exog_names)
     own, level = read_tables(y, "y", names)
     panel = replace(assemble(own, level), codes=getattr(y, "attrs", {}).get("transform", {}))
     if exog_names is not None:

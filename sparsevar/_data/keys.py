@@ -1,8 +1,10 @@
-"""Which column is the time, the replicate or the series' name, and which way the table lies."""
+"""Which columns are keys and which are values, and the frame of series that follows.
+
+Files and frames both come here, as tables whose index numbers their rows.
+"""
 
 import re
-import warnings
-from collections.abc import Hashable
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -10,136 +12,61 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._data import calendar
-from sparsevar._data.dates import looks_like_time, parse_times
-from sparsevar._data.numbers import is_missing, is_number, to_floats
+from sparsevar._data import calendar, guesses, limits, times
+from sparsevar._data.numbers import Notation
+from sparsevar._data.times import is_name, key, mostly
 
-_TIME = {"time", "date", "datetime", "timestamp", "timepoint", "time_point", "period", "sasdate"}
-_COUNTER = {
-    "",
-    "t",
-    "year",
-    "quarter",
-    "month",
-    "week",
-    "day",
-    "hour",
-    "step",
-    "index",
-    "unnamed: 0",
-}
-"""These name the time only in the first column."""
-_REPLICATE = {"replicate", "replicates", "rep", "subject", "patient", "sample"}
-_STAGE = re.compile(
-    r"(t|tp|time|d|day|h|hour|w|week)[_ ]?\d.*|\d[\d.,]* ?(s|min|h|hr|d|w)", re.IGNORECASE
+_NUMBERED = "(id|no|nr|num|number)?"
+REPLICATE = re.compile(
+    f"(replicates?|rep|subject|subj|patient|participant|person|sample){_NUMBERED}"
 )
+_DAY, BEEP = re.compile(f"day{_NUMBERED}"), re.compile(f"beep{_NUMBERED}")
+_SERIES, _VALUE = re.compile("series(id)?|variable|gene|uniqueid"), re.compile("(obs)?value|y")
+_TOTALS = re.compile("(grand)?total|sum|mean|average")
 
 
-def take(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
-    """Remove and return the column of this name."""
-    if name not in table.columns:
+@dataclass(frozen=True)
+class Roles:
+    """Lists of column names; None is found from the table."""
+
+    time: list[Any] | None = None
+    replicate: list[Any] | None = None
+    series: list[Any] | None = None
+    value: list[Any] | None = None
+    columns: list[Any] | None = None
+    long: bool | None = None
+    notation: Notation = field(default_factory=Notation)
+    dayfirst: bool | None = None
+    epoch: datetime = times.EXCEL_EPOCH
+
+
+def arrange(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """A column of floats per series, indexed by any replicate, day and time; not yet in order."""
+    for argument in ("time", "replicate", "series", "value"):
+        if absent := [name for name in getattr(roles, argument) or () if name not in table]:
+            raise ValueError(
+                f"{argument}={absent[0]!r} is not a column; the file has {_checks.listing(table)}."
+            )
+    twice = table.columns[table.columns.duplicated()].unique()
+    if len(used := [name for name in twice if roles.columns is None or name in roles.columns]):
         raise ValueError(
-            f"{argument}={name!r} is not a column; the file has {_checks.listing(table.columns)}."
+            f"The file has duplicate names: {_checks.listing(used)}. Rename them, or choose "
+            "others with columns."
         )
-    return table.pop(name)
-
-
-def is_text(column: pd.Series) -> bool:
-    """Whether most cells are names, rather than numbers or times."""
-    cells = [cell for cell in column.head(200) if not is_missing(cell)]
-    named = [isinstance(c, str) and not is_number(c) and not looks_like_time(c) for c in cells]
-    return 2 * sum(named) > len(named)
-
-
-def is_dated(column: pd.Series) -> bool:
-    """Whether most cells are dates, months or quarters."""
-    cells = [cell for cell in column.head(200) if not is_missing(cell)]
-    dated = [looks_like_time(c) if isinstance(c, str) else hasattr(c, "year") for c in cells]
-    return 2 * sum(dated) > len(dated)
-
-
-def has_series_in_rows(table: pd.DataFrame) -> bool:
-    """Whether names run down the first column, and times along the header."""
-    first, headings = table.iloc[:, 0], [str(name) for name in table.columns[1:]]
-    if not (headings and is_text(first) and first.is_unique):
-        return False
-    if all(is_number(x) or looks_like_time(x) or _STAGE.fullmatch(x) for x in headings):
-        return True
-    if _key(first.name) not in (_TIME | _COUNTER) - {""} and not _are_stages(first):
-        raise ValueError(
-            f"The first column holds text, such as {first.iloc[0]!r}. If it names the series, set "
-            f"layout='transposed'; if it labels the times, set time={first.name!r}."
-        )
-    return False
-
-
-def transpose(table: pd.DataFrame) -> pd.DataFrame:
-    """Series in columns. Rows are then numbered as the file's columns were."""
-    corner, names = table.columns[0], list(table.iloc[:, 0])
-    cells = np.vstack(
-        [table.columns[1:].to_numpy(dtype=object), table.iloc[:, 1:].to_numpy(object)]
-    )
-    names = [
-        corner if _key(corner) in _REPLICATE and "time" in map(_key, names) else "time",
-        *names,
-    ]
-    return pd.DataFrame(
-        cells.T, range(2, cells.shape[1] + 2), pd.Index(names, dtype=object), object
-    )
-
-
-def take_replicate(table: pd.DataFrame, name: Any) -> pd.Index | None:
-    """Remove the replicate column, if there is one, and return its labels."""
-    if name is None:
-        named = (x for x in table if _key(x) in _REPLICATE)
-        name = next((x for x in named if 2 * table[x].nunique() <= len(table)), False)
-    if name is False:
-        return None
-    column = take(table, name, "replicate")
-    named = column[column.astype(object) != ""]
-    if named.is_unique:  # Merged cells: each replicate is named once, in its first row.
-        column = column.iloc[
-            np.maximum.accumulate(np.arange(len(column)) * column.index.isin(named.index))
-        ]
-    return labels(column)
-
-
-def take_time(
-    table: pd.DataFrame, name: Any, decimal: str, dayfirst: bool | None, epoch: datetime
-) -> pd.Index | None:
-    """Remove the time column, if there is one, and return its times."""
-    if name is None:
-        if (periods := _take_year_and_part(table, decimal)) is not None:
-            return periods
-        name = _find_time(table, decimal)
-    if name is False:
-        return None
-    column = take(table, name, "time")
-    _require_complete(column)
-    name = column.name or None
-    if is_dated(column):
-        if pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer"):
-            return parse_times(pd.Index(column.map(str), name=name), dayfirst).rename(name)
-        return calendar.as_times(pd.Index(column)).rename(name)
-    if is_text(column) or column.dtype.kind == "m":
-        return pd.Index(column.tolist(), name=name)
-    values = to_floats(column, decimal)
-    if (values != values.round()).any() or np.abs(values).max() > 2**53:
-        return pd.Index(values, name=name)
-    whole = pd.Index(values.astype(np.int64), name=name)
-    if _key(name) == "date" and 10_000 < whole.min() <= whole.max() < 80_000:
-        warnings.warn(f"Column {name!r} was read as Excel's day numbers.", stacklevel=3)
-        return pd.to_datetime(whole, unit="D", origin=epoch)
-    return _compact_dates(whole)
-
-
-def labels(column: pd.Series) -> pd.Index:
-    """Labels as they were written; whole numbers become integers if that loses nothing."""
-    _require_complete(column)
-    texts = pd.Index([heading(cell) for cell in column], name=column.name)
-    if texts.str.fullmatch(r"[1-9][0-9]*\.0").all():
-        texts = texts.str.removesuffix(".0")
-    return texts.astype(np.int64) if texts.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all() else texts
+    table = _without_totals(table.drop(columns=twice) if len(twice) else table)
+    levels, rest = _levels(table, roles)
+    series = _series_keys(table, rest, levels, roles)
+    index = _index(levels, len(table))
+    if series:
+        frame = _pivot(table, index, series, [x for x in rest if x not in series], roles)
+        frame = frame[_selected(list(frame), roles.columns)]
+    else:
+        names = _selected(rest, roles.columns)
+        values = np.empty((len(names), len(table)))
+        for row, name in zip(values, names, strict=True):
+            row[:] = roles.notation.values(table[name])
+        frame = pd.DataFrame(values.T, _restarts(index, values, roles), names, copy=False)
+    return frame
 
 
 def heading(cell: Any) -> str:
@@ -147,68 +74,202 @@ def heading(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
-def _are_stages(column: pd.Series) -> bool:
-    """Whether all cells are labels such as T1, day 2 or 6h."""
-    return all(_STAGE.fullmatch(str(cell)) for cell in column)
+def joined(table: pd.DataFrame, names: list[Any]) -> pd.Index:
+    """Labels from some columns; whole numbers become integers if that loses nothing."""
+    codes, distinct = pd.MultiIndex.from_arrays([_complete(table[x]) for x in names]).factorize()
+    texts = pd.Index(
+        [" ".join(map(heading, cells)) for cells in distinct], name=" ".join(map(str, names))
+    )
+    if texts.str.fullmatch(r"[1-9][0-9]*\.0").all():
+        texts = texts.str.removesuffix(".0")
+    return (
+        texts.astype(np.int64) if texts.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all() else texts
+    )[codes]
 
 
-def _key(name: Any) -> str:
-    return str(name).lower()
+def fewest(table: pd.DataFrame, names: list[Any], others: pd.Index) -> list[Any]:
+    """The columns, at least one, that are needed beside ``others`` to tell the rows apart."""
+
+    def distinct(kept: list[Any]) -> int:
+        return len(
+            pd.MultiIndex.from_arrays([others.factorize()[0], *(table[x] for x in kept)]).unique()
+        )
+
+    kept, most = list(names), distinct(names)
+    last_first = names[::-1]
+    for name in sorted(last_first, key=lambda x: bool(_SERIES.fullmatch(key(x)))):
+        if len(kept) > 1 and distinct([x for x in kept if x != name]) == most:
+            kept.remove(name)
+    return kept
 
 
-def _require_complete(column: pd.Series) -> None:
-    empty = column.isna() | (column.astype(object) == "")
-    if empty.any():
-        raise ValueError(f"Column {column.name!r} is empty in row {empty.idxmax()}; fill it in.")
+def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
+    while (
+        len(table) > 2
+        and table.shape[1]
+        and _TOTALS.fullmatch(key(last := table.iloc[-1, 0]))
+        and not mostly(table.iloc[:-1, 0], is_name)
+    ):
+        guesses.say(f"Row {table.index[-1]} ({last!r}) was skipped.")
+        table = table.iloc[:-1]
+    return table
 
 
-def _find_time(table: pd.DataFrame, decimal: str) -> Any:
-    for name in table:
-        if is_dated(table[name]):
-            return name
-    for name in table:
-        if _key(name) in _TIME:
-            return name
-    if table.shape[1] < 2:
-        return False
-    name, first = next(iter(table.items()))
-    if is_text(first):
-        return name if _key(name) in _COUNTER or _are_stages(first) else False
-    values = to_floats(first, decimal)
-    distinct = np.diff(pd.unique(values))
-    if len(distinct) and ((distinct > 0).all() or (distinct < 0).all()):
-        if _key(name) in _COUNTER:
-            return name
-        if len(distinct) > 3 and np.ptp(distinct) == 0:
-            warnings.warn(
-                f"Column {name!r} was read as a series, but counts like a time. If it is one, set "
-                f"time={name!r}; if not, time=False.",
-                stacklevel=2,
-            )
-    return False
+def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], list[Any]]:
+    """The replicate, day and time of each row, and the columns that are left."""
+    rest = [x for x in table if x not in (roles.time or []) + (roles.replicate or [])]
+    free = [x for x in rest if x not in (roles.series or []) + (roles.value or [])]
+    day, beep = ([x for x in free if pattern.fullmatch(key(x))][:1] for pattern in (_DAY, BEEP))
+    time, replicate = roles.time, roles.replicate
+    if replicate is None:
+        named = [x for x in free if REPLICATE.fullmatch(key(x)) or (key(x) == "id" and beep)]
+        replicate = [x for x in named if 2 * table[x].nunique() <= len(table)][:1]
+    if time is None:
+        time = (
+            day + beep
+            if beep and (day or not table.duplicated(replicate + beep).any())
+            else times.find(table[[x for x in free if x not in replicate]], roles.notation)
+        )
+    levels = {}
+    if replicate:
+        filled = table[replicate].where(table[replicate].astype(object) != "")
+        merged = len(replicate) == 1 and filled.dropna().squeeze(axis=1).is_unique
+        levels["replicate"] = joined(filled.ffill() if merged else filled, replicate)
+    columns = [_complete(table[name]) for name in time]
+    if len(time) == 2 and (BEEP.fullmatch(key(time[1])) or _DAY.fullmatch(key(time[0]))):
+        levels.setdefault("replicate", pd.Index(np.ones(len(table), int), name="replicate"))
+        levels["day"] = times.read([columns.pop(0)], roles.notation, roles.dayfirst, roles.epoch)
+    if columns:
+        levels["time"] = times.read(columns, roles.notation, roles.dayfirst, roles.epoch)
+    rest = [x for x in rest if x not in time + replicate]
+    if (
+        time
+        and rest
+        and key(rest[0]) in ("", "unnamed0")
+        and table[rest[0]].map(heading).str.isdigit().all()
+    ):
+        rest.pop(0)  # The row numbers that pandas and R write.
+    return levels, rest
 
 
-def _take_year_and_part(table: pd.DataFrame, decimal: str) -> pd.Index | None:
-    """Times spread over a year and a quarter or month column."""
-    columns = {_key(name): name for name in table}
-    part = next((key for key in ("quarter", "month") if key in columns), None)
-    if "year" not in columns or part is None or not _TIME.isdisjoint(columns) or "day" in columns:
-        return None
-    year, number = (table.pop(columns[key]) for key in ("year", part))
-    _require_complete(year)
-    _require_complete(number)
-    mark = part[0].upper()
-    parts = [
-        f"{mark}{float(x):g}" if is_number(x) and "," not in str(x) else str(x) for x in number
+def _series_keys(
+    table: pd.DataFrame, rest: list[Any], levels: dict[str, pd.Index], roles: Roles
+) -> list[Any]:
+    """The columns that name the series, if the table is long."""
+    asked = roles.long or roles.series or roles.value
+    if roles.long is False or ("time" not in levels and not asked):
+        return []
+    if "time" not in levels:
+        raise ValueError("A long table needs a time column; name it with time.")
+    index, rest = _index(levels, len(table)), [x for x in rest if x not in (roles.value or [])]
+    names = [
+        x
+        for x in rest
+        if _SERIES.fullmatch(key(x))
+        or (mostly(table[x], is_name) and not mostly(table[x], roles.notation.is_missing))
     ]
-    texts = [f"{y:g} {x}" for y, x in zip(to_floats(year, decimal), parts, strict=True)]
-    return parse_times(pd.Index(texts, name=part))
+    if roles.series or (asked and not names):
+        return roles.series or rest[:1]
+    if (
+        not asked
+        and index.is_unique
+        and not (len(rest) == 2 and len(names) == 1 and table[names[0]].dtype.kind == "O")
+    ):
+        return [x for x in names if key(x) == "uniqueid"]
+    return fewest(table, names, index) if names else []
 
 
-def _compact_dates(whole: pd.Index) -> pd.Index:
-    """20200131 and 202001 are dates if all of them can be."""
-    texts = whole.astype(str)
-    if not texts.str.fullmatch(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?").all():
-        return whole
-    dashed = texts.str[:4] + "-" + texts.str[4:6] + "-" + texts.str[6:]
-    return parse_times(dashed.str.rstrip("-"))
+def _pivot(
+    table: pd.DataFrame, index: pd.Index, series: list[Any], rest: list[Any], roles: Roles
+) -> pd.DataFrame:
+    numeric = [x for x in rest if not mostly(table[x], lambda c: is_name(c) or times.is_date(c))]
+    values = roles.value or [x for x in rest if _VALUE.fullmatch(key(x))][:1] or numeric
+    if not values:
+        raise ValueError(f"Name the long table's series and value among {_checks.listing(table)}.")
+    if (unused := [x for x in rest if x not in values]) and not roles.value:
+        guesses.say(
+            f"The columns {_checks.listing(unused)} were left out; set series and value to use "
+            "them."
+        )
+    if len(values) > 1 and not roles.value:
+        guesses.say(
+            f"{_checks.listing(series)} was read as naming series; set replicate if it names "
+            "replicates."
+        )
+    (row, _), (column, names) = index.factorize(), joined(table, series).astype(str).factorize()
+    if (repeated := pd.Index(row * len(names) + column).duplicated()).any():
+        at = int(repeated.argmax())
+        raise ValueError(
+            f"Row {table.index[at]} repeats the series {names[column[at]]!r} at "
+            f"{calendar.label(index[at])}. If there are replicates, name them with replicate."
+        )
+    spelling = names.str.lower().str.replace(" ", "").factorize()[0]
+    for alike in np.flatnonzero(np.bincount(spelling) > 1):
+        if pd.Index(row[spelling[column] == alike]).is_unique:
+            raise ValueError(
+                f"The series {_checks.listing(names[spelling == alike])} look like one. Spell "
+                "them alike."
+            )
+    limits.require_cells((row.max() + 1) * len(names) * len(values), packed=True)
+    wide = np.full((row.max() + 1, len(names), len(values)), np.nan)
+    wide[row, column] = np.column_stack([roles.notation.values(table[x]) for x in values])
+    labels = [f"{name} {x}" if len(values) > 1 else name for name in names for x in values]
+    return pd.DataFrame(wide.reshape(len(wide), -1), index.unique(), labels)
+
+
+def _selected(names: list[Any], columns: list[Any] | None) -> list[Any]:
+    if absent := [name for name in columns or () if name not in names]:
+        raise ValueError(f"columns names series that the file lacks: {_checks.listing(absent)}.")
+    if not (names := names if columns is None else columns):
+        raise ValueError("The file has times but no series. Check its separator, or set sep.")
+    if "" in names:
+        raise ValueError("The first column has no name. Name it, or set time='' if it is the time.")
+    return names
+
+
+def _complete(column: pd.Series) -> pd.Series:
+    if (empty := column.isna() | (column.dtype.kind == "O" and column == "")).any():
+        raise ValueError(f"Column {column.name!r} is empty in row {empty.idxmax()}; fill it in.")
+    return column
+
+
+def _index(levels: dict[str, pd.Index], n: int) -> pd.Index:
+    if "replicate" not in levels:
+        return levels.get("time", pd.RangeIndex(n))
+    counted = pd.Series(0, range(n)).groupby(levels["replicate"].to_numpy()).cumcount()
+    return pd.MultiIndex.from_arrays(
+        list((levels | {"time": levels.get("time", pd.Index(counted, name="time"))}).values())
+    )
+
+
+def _restarts(index: pd.Index, values: Any, roles: Roles) -> pd.Index:
+    """Replicates, where a counted time keeps starting again and no column says which they are."""
+    if index.is_unique or index.dtype.kind not in "if" or roles.replicate is not None:
+        return index
+    starts = np.r_[True, np.diff(index) <= 0]
+    named = (np.diff(values)[:, ~starts[1:]] == 0).all(axis=1) & (np.ptp(values, axis=1) > 0)
+    if (
+        (index[starts] != index[0]).any()
+        or np.bincount(starts.cumsum())[1:].min() < 3
+        or named.any()
+    ):
+        return index
+    guesses.say(
+        f"Time starts again, so the rows were read as {starts.sum()} replicates; set replicate to "
+        "say otherwise."
+    )
+    return pd.MultiIndex.from_arrays([starts.cumsum(), index], names=["replicate", index.name])
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each replicate's rows together, and by time."""
+    index = frame.index
+    levels = [index.get_level_values(k) for k in reversed(range(index.nlevels))]
+    if not index.is_unique:
+        raise ValueError(
+            f"The time {calendar.label(levels[0][index.duplicated()][0])} occurs more than once. "
+            "Remove the duplicate, or name the column that tells the rows apart with replicate "
+            "or series."
+        )
+    order = np.lexsort([x.factorize(sort=calendar.is_ordered(x))[0] for x in levels])
+    return frame if (np.diff(order) == 1).all() else frame.iloc[order]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._data import calendar, spacing
+from sparsevar._data import calendar, frames, spacing
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats, Ints
@@ -68,13 +68,18 @@ def read_tables(
     data: Any, role: str, names: pd.Index | None = None
 ) -> tuple[dict[Hashable, Table], Hashable | None]:
     """Each replicate by its key, and the name of the replicate level if there is one."""
-    parts, level = _split(data, role)
+    parts, level = _split(frames.indexed(data, role, names), role)
     if not parts:
         raise ValueError(f"{role} has no rows.")
     tables: dict[Hashable, Table] = {}
     own = names is None
     for key, part in parts.items():
         where = _where(key, level)
+        part = (
+            part
+            if level is None or not isinstance(data, list | tuple)
+            else frames.indexed(part, role, None if own else names)
+        )
         if own and names is not None and isinstance(part, pd.DataFrame):
             extra = [name for name in part.columns if name not in names]
             if extra:
@@ -109,7 +114,7 @@ def _split(data: Any, role: str) -> tuple[dict[Hashable, Any], Hashable | None]:
         groups = data.set_axis(inner).groupby(outer, sort=False)
         return dict(iter(groups)), outer.name or "replicate"
     if isinstance(data, list | tuple):
-        nested = all(isinstance(x, pd.Series) or getattr(x, "ndim", 0) == 2 for x in data)
+        nested = all(isinstance(x, pd.Series) or len(getattr(x, "shape", ())) == 2 for x in data)
     elif hasattr(data, "__array__"):
         nested = np.ndim(data) == 3
     else:
@@ -154,7 +159,7 @@ def _table(data: Any, role: str, where: str, names: pd.Index | None) -> Table:
     values, index = values[order], index[order]
     if index.nlevels == 2:
         values, index = spacing.with_absent_beeps(values, index)
-    return Table(values, index, names, order, labelled)
+    return Table(values, index, names, order, labelled and frames.BY_POSITION not in data.attrs)
 
 
 def _select(frame: pd.DataFrame, role: str, names: pd.Index | None) -> pd.DataFrame:

@@ -1,11 +1,13 @@
-"""Finding the table among a file's rows: under its titles, above its notes."""
+"""Finding the tables among a file's rows: under their titles, above their notes."""
 
-import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
+from sparsevar._data import guesses
 from sparsevar._data.dates import looks_like_time
+from sparsevar._data.keys import heading
 from sparsevar._data.limits import require_cells
 from sparsevar._data.numbers import is_missing, is_number
 from sparsevar._io.workbooks import Rows
@@ -14,34 +16,53 @@ _Lines = dict[int, list[Any]]
 """The rows that are not empty, by their number in the file."""
 
 
-def find_table(rows: Rows, header: int | None, *, delimited: bool) -> pd.DataFrame:
+def find_table(
+    rows: Rows, header: Sequence[int] | None, number: int | None, *, delimited: bool
+) -> pd.DataFrame:
     """Cells as they were written, with the header as columns and row numbers as the index."""
     stripped = ([c.strip() if isinstance(c, str) else c for c in row] for row in rows)
-    lines = {number: row for number, row in enumerate(stripped, 1) if _filled(row)}
+    lines = {at: row for at, row in enumerate(stripped, 1) if _filled(row)}
     if not lines:
         raise ValueError("The file is empty.")
     require_cells(len(lines) * max(map(len, lines.values())))
-    if header is None:
-        header = _find_header(lines)
-    elif header and header not in lines:
-        raise ValueError(f"header={header} is not the number of a row with content.")
+    if header and header[0] and (absent := [at for at in header if at not in lines]):
+        raise ValueError(f"header={absent[0]} is not the number of a row with content.")
+    blocks = list(_blocks({at: row for at, row in lines.items() if not header or at >= header[0]}))
+    if (number or 1) > len(blocks):
+        raise ValueError(f"table={number} is too high: the file has {len(blocks)}.")
+    if len(blocks) > 1 and number is None:
+        guesses.say(
+            f"The file has {len(blocks)} tables, and the first was read; set table to 2 for the "
+            "next."
+        )
+    lines = blocks[(number or 1) - 1]
+    header = _find_header(lines) if header is None or (number or 1) > 1 else header
 
-    body = {number: row for number, row in lines.items() if number > header}
-    names = lines[header] if header else list(range(max(map(len, body.values()))))
+    body = {at: row for at, row in lines.items() if at > header[-1]}
+    names = (
+        _names([lines.get(at, []) for at in header])
+        if header[0]
+        else list(range(max(map(len, body.values()))))
+    )
     _drop_margins(body, names)
     if not body:
         raise ValueError("The file has a header but no data.")
-    if all(len(row) == len(names) + 1 and not is_number(row[0]) for row in body.values()):
+    if all(len(row) == len(names) + 1 and row[-1] != "" for row in body.values()) or all(
+        len(row) == len(names) + 1
+        and not is_number(row[0])
+        and names[0] != ""
+        and _is_value(row[-1])
+        for row in body.values()
+    ):
         names = ["", *names]  # R writes no heading over row names.
     width = max(i + 1 for i, name in enumerate(names) if name != "")
-    if delimited and (short := [number for number, row in body.items() if len(row) < width]):
-        message = f"Row {short[0]} has fewer cells than the header; the rest were read as missing."
-        warnings.warn(message, stacklevel=2)
-
+    if delimited and (short := [at for at, row in body.items() if len(row) < width]):
+        guesses.say(
+            f"Row {short[0]} has fewer cells than the header; the rest were read as missing."
+        )
     width = max(len(names), *map(len, body.values()))
     padded = [row + [""] * (width - len(row)) for row in (names, *body.values())]
-    table = pd.DataFrame(padded[1:], list(body), pd.Index(padded[0], dtype=object), dtype=object)
-    return table.loc[:, [name != "" or (column != "").any() for name, column in table.items()]]
+    return pd.DataFrame(padded[1:], list(body), pd.Index(padded[0], dtype=object), dtype=object)
 
 
 def _filled(row: list[Any]) -> list[Any]:
@@ -52,11 +73,32 @@ def _is_value(cell: Any) -> bool:
     return is_number(cell) or (isinstance(cell, str) and looks_like_time(cell))
 
 
-def _find_header(lines: _Lines) -> int:
-    """The widest row of text above the data, or else the first row with values."""
+def _blocks(lines: _Lines) -> Iterator[_Lines]:
+    """A table ends where names follow two rows of its data, and two rows of data follow those."""
+    numbers = list(lines)
+    data = [len(cells := _filled(row)) > 1 and any(map(_is_value, cells)) for row in lines.values()]
+    start = end = 0
+    for k in range(2, len(numbers) - 1):
+        if (
+            data[k - 2]
+            and data[k - 1]
+            and not data[k]
+            and _is_value(_filled(lines[numbers[k - 1]])[0])
+        ):
+            end = k
+        cells = _filled(lines[numbers[k]]) if end > start and not data[k] else []
+        if len(cells) > 1 and data[k + 1] and not any(map(is_missing, cells)):
+            yield {at: lines[at] for at in numbers[start:end]}
+            start = end
+    yield {at: lines[at] for at in numbers[start:]}
+
+
+def _find_header(lines: _Lines) -> list[int]:
+    """The widest rows of text above the data, or else the first row with values."""
     numbers = list(lines)
     sample = numbers[:: max(1, len(numbers) // 100)]
-    width = sorted(len(_filled(lines[number])) for number in sample)[len(sample) // 2]
+    valued = [at for at in sample if any(map(_is_value, lines[at]))] or sample
+    width = sorted(len(_filled(lines[at])) for at in valued)[len(valued) // 2]
 
     def starts_data(row: list[Any]) -> bool:
         cells = _filled(row)
@@ -65,40 +107,52 @@ def _find_header(lines: _Lines) -> int:
         broad = len(cells) >= width - (row[0] == "") or (len(cells) > 1 and _is_value(cells[0]))
         return broad and any(map(_is_value, cells))
 
-    first = next((number for number in numbers if starts_data(lines[number])), None)
+    first = next((at for at in numbers if starts_data(lines[at])), None)
     if first is None:
         raise ValueError("No row of the file holds numbers. Check its separator, or set sep.")
     above = {
-        number: len(cells) + (lines[number][0] == "")
-        for number in numbers[: numbers.index(first)]
-        if not str((cells := _filled(lines[number]))[0]).endswith(":") and not _is_value(cells[0])
+        at: len(cells) + (lines[at][0] == "")
+        for at in numbers[: numbers.index(first)]
+        if not str((cells := _filled(lines[at]))[0]).endswith(":") and not _is_value(cells[0])
     }
-    widest = [number for number, size in above.items() if size == max(above.values()) >= width]
+    most = max(above.values(), default=0)
+    widest = [at for at, size in above.items() if size == most >= width]
     if len(widest) > 1 and widest[-1] - widest[-2] == 1 and width > 1:
+        named = above.get(widest[-1] + 1) == 1  # pandas puts the index's name under the others.
+        if named or all(len(set(lines[at])) < len(lines[at]) for at in widest[-2:]):
+            return [*widest[-2:], *[widest[-1] + 1] * named]
         raise ValueError(
             f"Rows {widest[-2]} and {widest[-1]} both look like the header. Give the number of the "
-            "right one as header."
+            "right one as header, or of both to join them."
         )
     if widest:
-        return widest[-1]
+        return widest[-1:]
     row = lines[first]
     corner = row[0] == "" or not (_is_value(row[0]) or is_missing(row[0]))
-    if corner or list(map(str, row)) == list(map(str, range(len(row)))):
-        return first
-    if above and max(above.values()) > 1:
-        return max(above, key=lambda number: (above[number], number))
+    if (corner and (most < width - 1 or first - 1 not in above or width < 3)) or list(
+        map(str, row)
+    ) == list(map(str, range(len(row)))):
+        return [first]
+    if most > 1 or (most == 1 and width == 2 and row[0] == "1"):
+        return [max(above, key=lambda at: (above[at], at))]
     raise ValueError(
         f"Row {first} holds values where the series' names should be. Set header=0 if the file has "
         f"no names, or header={first} if these are the names."
     )
 
 
+def _names(rows: Rows) -> list[Any]:
+    """Several rows of a header are joined, but for the corner, which takes the lowest name."""
+    if len(rows) == 1:
+        return rows[0]
+    columns = [_filled(list(x)) for x in pd.DataFrame(rows, dtype=object).fillna("").to_numpy().T]
+    return [(columns[0] or [""])[-1], *(" ".join(map(heading, cells)) for cells in columns[1:])]
+
+
 def _drop_margins(body: _Lines, names: list[Any]) -> None:
     """Remove rows of units under the header, and notes under the table, and say so."""
-    if len(_filled(names)) < 2:
-        return
     dropped = []
-    for numbers in (list(body), list(reversed(body))):
+    for numbers in (list(body), list(reversed(body))) if len(_filled(names)) > 1 else ():
         for number in numbers:
             cells = _filled(body.get(number, [0]))
             if any(map(_is_value, cells)) or any(map(is_missing, cells)):
@@ -106,4 +160,4 @@ def _drop_margins(body: _Lines, names: list[Any]) -> None:
             dropped.append(f"{number} ({str(cells[0])[:30]!r})")
             del body[number]
     if dropped and body:
-        warnings.warn(f"Rows without data were skipped: {', '.join(dropped[:5])}.", stacklevel=2)
+        guesses.say(f"Rows without data were skipped: {', '.join(dropped[:5])}.")

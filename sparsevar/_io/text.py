@@ -4,9 +4,10 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from itertools import islice
+
+from sparsevar._data import guesses
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +35,9 @@ def decode(data: bytes, encoding: str | None) -> str:
             ) from error
         text = _guess(data)
     if "\0" in text:
-        raise ValueError("The file is not text, Excel or Parquet. If it is compressed, unpack it.")
+        raise ValueError(
+            "The file is not text, Excel, Parquet or Stata. If it is compressed, unpack it."
+        )
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -92,10 +95,9 @@ def _guess(data: bytes) -> str:
         raise ValueError(
             "The file is neither UTF-8 nor a usual code page; set encoding."
         ) from error
-    warnings.warn(
+    guesses.say(
         f"The file is not UTF-8, and was read as {encoding}. "
-        f"If {sample!r} is garbled, set encoding.",
-        stacklevel=2,
+        f"If {sample!r} is garbled, set encoding."
     )
     return text
 

@@ -142,7 +142,7 @@ def test_bad_arguments_are_named(y, options):
         (lambda y: y.assign(city="Leuven"), "'city'.*not numeric"),
         (lambda y: y.assign(a=y["a"].astype(str)), "'a'.*not numeric"),
         (lambda y: y.assign(a=y["a"] * 1j), "'a'.*not numeric"),
-        (lambda y: y.reset_index(), "'date'.*set_index"),
+        (lambda y: y.assign(date=y.index), "'date'.*set_index"),
         (lambda y: y.assign(c=np.inf), "'c'.*infinite at 2000-01-01"),
         (lambda y: y.assign(c=np.nan), "'c'.*no observed value"),
         (lambda y: y * 1e200, "Change its units"),

@@ -153,3 +153,12 @@ def test_rankings_and_tests_as_tables_and_graphs(run):
             4,
             {("a", "b"), ("b", "c")},
         )
+
+
+def test_reading_options_take_several_values(run, y, tmp_path):
+    wide = y.round(3).mask(y > 103, -1.0).assign(yr=y.index.year, mo=y.index.month)
+    (tmp_path / "x.csv").write_text("a,b\n1,2\n3,4\n\n" + wide.to_csv(index=False))
+    first = run("forecast x.csv --table 2 --time yr mo --missing -1 none")
+    assert table(first).iloc[0, 0] == "2012-07"
+    assert "filled" in first.err
+    assert run("forecast --table 2 --missing=-1 --time yr --time mo x.csv").out == first.out

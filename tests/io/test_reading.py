@@ -194,7 +194,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, o
         ("a,b\n", "No row"),
         ("date,x,x\n2020Q1,1,2\n", "duplicate names: 'x'"),
         ("date,x\n2020Q1,1\n2020Q2,2,3\n2020Q3,2\n", "without a name has a value in row 3"),
-        ("date,x\n2020Q1,1\n2020Q2,2\nTotal,3\n", "'Total'"),
+        ("date,x\n2020Q1,1\n2020Q2,2\nLater,3\n", "'Later'"),
         ("date,x\n2020Q1,1\n2020Q2,2\n,3\n", "empty in row 4"),
         ("date,x\n13/01/2020,1\n01/14/2020,2\n", "no real date"),
         ("date,x\n2020Q1,12%\n2020Q2,1\n", "'12%' in row 2"),

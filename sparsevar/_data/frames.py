@@ -1,0 +1,82 @@
+"""Any library's frame, and any frame with its keys in columns, as an indexed pandas one."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import pandas as pd
+
+from sparsevar._data import calendar, guesses, keys, times
+
+BY_POSITION = "sparsevar.by_position"
+"""Marks a frame whose rows had no labels."""
+
+
+def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
+    """Whatever is no frame, or has an index already, comes back as it is."""
+    foreign = not isinstance(data, pd.DataFrame)
+    if foreign:
+        frame = nw.from_native(data, pass_through=True)
+        if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+            return data
+        frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+        data = pd.DataFrame({name: _column(frame[name]) for name in frame.columns})
+        data.attrs[BY_POSITION] = True
+    if (
+        data.index.names != [None]
+        or data.index.dtype.kind != "i"
+        or data.empty
+        or not data.columns.is_unique
+    ):
+        return data
+    # A series of the model is no key, whatever its name.
+    others = [(x, column) for x, column in data.items() if names is None or x not in names]
+    dated = any(times.mostly(column, times.is_date) for _, column in others)
+    headings = {times.key(x) for x, _ in others}
+    named = any(_is_key(x, column) for x, column in others) or any(
+        map(keys.BEEP.fullmatch, headings)
+    )
+    named |= "year" in headings and not headings.isdisjoint(("quarter", "month", "week"))
+    if not (dated or (named and (role != "exog" or names is not None or "unique_id" in data))):
+        return data
+    table = data.apply(calendar.plain).set_axis(range(1, len(data) + 1))
+    wide = names is not None and names.isin(data.columns).all()
+    found = keys.arrange(
+        table,
+        keys.Roles(
+            columns=list(names) if wide and names is not None else None,
+            long=False if wide else None,
+        ),
+    )
+    found.attrs = {k: v for k, v in data.attrs.items() if k != BY_POSITION}
+    if not dated and not foreign:
+        guesses.say(
+            f"{role} was indexed by its columns {found.index.names}. Set an index to say otherwise."
+        )
+    if names is not None and not wide:  # A long table's series are named in text.
+        found = found.rename(columns={str(name): name for name in names})
+    return found
+
+
+def _is_key(name: Any, column: pd.Series) -> bool:
+    if times.key(name) == "uniqueid" or keys.REPLICATE.fullmatch(times.key(name)):
+        return bool(2 * column.nunique() <= len(column))
+    counts = column.dtype.kind in "iuO" or column.is_monotonic_increasing or not column.is_unique
+    return bool(
+        times.TIME.fullmatch(times.key(name))
+        and counts
+        and (
+            column.is_monotonic_increasing
+            or column.is_unique
+            or column.value_counts().nunique() == 1
+        )
+    )
+
+
+def _column(series: Any) -> Any:
+    if series.dtype.is_numeric() or series.dtype == nw.Boolean:
+        return (
+            series
+            if series.dtype.is_integer() and not series.null_count()
+            else series.cast(nw.Float64)
+        ).to_numpy()
+    return pd.Series(series.to_list())

@@ -1,0 +1,42 @@
+"""What was guessed about a table, said in one warning."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_said: ContextVar[list[str] | None] = ContextVar("guesses", default=None)
+
+
+def say(sentence: str) -> None:
+    """Warn, or add to the warning that is being gathered."""
+    if (said := _said.get()) is None:
+        warnings.warn(sentence, stacklevel=3)
+    elif sentence not in said:
+        said.append(sentence)
+
+
+@contextmanager
+def gathered() -> Iterator[None]:
+    """Warn once at the end, unless there is an error."""
+    said: list[str] = []
+    token = _said.set(said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
+    if said:
+        warnings.warn(" ".join(said), stacklevel=5)
+
+
+@contextmanager
+def tentative() -> Iterator[Callable[[], None]]:
+    """Forget what is said within, unless the function that this gives is called."""
+    said, kept = _said.get(), []
+    assert said is not None
+    before = len(said)
+    try:
+        yield lambda: kept.append(True)
+    finally:
+        if not kept:
+            del said[before:]

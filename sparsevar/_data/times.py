@@ -1,0 +1,164 @@
+"""Finding the columns that hold the time, and making one index of them."""
+
+import re
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar._data import calendar, guesses
+from sparsevar._data.dates import looks_like_time, parse_times
+from sparsevar._data.numbers import Notation, is_missing, is_number
+
+EXCEL_EPOCH = datetime(1899, 12, 30)
+TIME = re.compile(
+    r"ds|sasdate|period|datetime|(time|date)(stamp|points?|period|[smhd]|sec|min|hrs?|hours|days)?"
+)
+COUNTER = {"", "t", "year", "quarter", "month", "week", "day", "hour", "step", "index", "unnamed0"}
+"""These name the time only in the first column."""
+STAGE = re.compile(
+    r"(t|tp|time|d|day|h|hour|w|week)[_ ]?\d.*|\d[\d.,]* ?(s|min|h|hr|d|w)", re.IGNORECASE
+)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+_COMPACT = r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?"
+_PARTS = (("month", "day", "hour", "minute"), ("quarter",), ("week",))
+"""What may follow a year."""
+
+
+def key(name: Any) -> str:
+    """A heading without case, spaces or signs."""
+    return re.sub(r"[\W_]", "", str(name).lower())
+
+
+def mostly(column: pd.Series, test: Any) -> bool:
+    """Whether most of the first cells pass, of those that are not missing."""
+    cells = (
+        [] if column.dtype.kind in "fiub" else [x for x in column.head(200) if not is_missing(x)]
+    )
+    return 2 * sum(map(bool, map(test, cells))) > len(cells)
+
+
+def is_name(cell: Any) -> bool:
+    """Whether a cell is text, rather than a number or a time."""
+    return isinstance(cell, str) and not is_number(cell) and not looks_like_time(cell)
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell is a date, a month or a quarter."""
+    return looks_like_time(cell) if isinstance(cell, str) else hasattr(cell, "year")
+
+
+def find(table: pd.DataFrame, notation: Notation) -> list[Any]:
+    """The names of the time's columns, the largest unit first."""
+    named = {key(name): name for name in reversed(table.columns)}
+    stated = [name for name in table if TIME.fullmatch(key(name))]
+    if dated := [name for name, column in table.items() if mostly(column, is_date)]:
+        clocks = [name for name, column in table.items() if mostly(column, _is_clock)]
+        return (
+            dated[:1] + clocks[: ":" not in str(table[dated[0]].iloc[0]).removesuffix("00:00:00")]
+        )
+    for parts in _PARTS if "year" in named else ():
+        count = next((k for k, part in enumerate(parts) if part not in named), len(parts))
+        if count and not stated:
+            return [named[part] for part in ("year", *parts[:count])]
+    if stated or table.shape[1] < 2:
+        return (
+            [named["year"]] if list(map(key, stated)) == ["period"] and "year" in named else []
+        ) + stated[:1]
+    name, first = next(iter(table.items()))
+    if mostly(first, is_name):
+        return [name] * (key(name) in COUNTER or all(STAGE.fullmatch(str(x)) for x in first))
+    values = notation.floats(first)
+    steps = np.diff(pd.unique(values))
+    if len(steps) and ((steps > 0).all() or (steps < 0).all()):
+        if key(name) in COUNTER:
+            return [name]
+        if len(steps) > 3 and _are_compact(pd.Index(values)):
+            guesses.say(f"Column {name!r} was read as the time; set time=False if it is a series.")
+            return [name]
+        if len(steps) > 3 and np.ptp(steps) == 0:
+            guesses.say(
+                f"Column {name!r} was read as a series, but counts like a time. If it is one, set "
+                f"time={name!r}; if not, time=False."
+            )
+    return []
+
+
+def read(
+    columns: list[pd.Series], notation: Notation, dayfirst: bool | None, epoch: datetime
+) -> pd.Index:
+    """One column of times; a date and a time of day; or a year and its parts."""
+    first, name = columns[0], columns[0].name or None
+    if len(columns) > 1:
+        return _joined(columns, notation, dayfirst, epoch)
+    if mostly(first, is_date):
+        if pd.api.types.infer_dtype(first) in ("string", "mixed", "mixed-integer"):
+            return parse_times(pd.Index(first.astype(str), name=name), dayfirst).rename(name)
+        return calendar.as_times(pd.Index(first)).rename(name)
+    if mostly(first, is_name) or first.dtype.kind == "m":
+        return pd.Index(first.tolist(), name=name)
+    values = notation.floats(first)
+    if (values != values.round()).any() or np.abs(values).max() > 2**53:
+        return pd.Index(values, name=name)
+    whole = pd.Index(values.astype(np.int64), name=name)
+    if key(name) == "date" and 10_000 < whole.min() <= whole.max() < 80_000:
+        guesses.say(f"Column {name!r} was read as Excel's day numbers.")
+        return pd.to_datetime(whole, unit="D", origin=epoch)
+    if not _are_compact(whole):
+        return whole
+    texts = whole.astype(str)
+    return parse_times((texts.str[:4] + "-" + texts.str[4:6] + "-" + texts.str[6:]).str.rstrip("-"))
+
+
+def _joined(
+    columns: list[pd.Series], notation: Notation, dayfirst: bool | None, epoch: datetime
+) -> pd.Index:
+    first, second = columns[:2]
+    if mostly(second, _is_clock) or mostly(first, is_date):
+        days = read([first], notation, dayfirst, epoch)
+        if len(columns) > 2 or not isinstance(days, pd.DatetimeIndex):
+            raise ValueError("time must name a date and a time of day, or a year and its parts.")
+        if not mostly(second, _is_clock):
+            return (days + pd.to_timedelta(notation.floats(second), "h")).rename(first.name)
+        return parse_times(
+            pd.Index(days.strftime("%Y-%m-%d ") + second.astype(str).to_numpy())
+        ).rename(first.name)
+    years, unit = [f"{x:g}" for x in notation.floats(first)], key(second.name)
+    if "week" in unit:
+        return _weeks(notation.floats(first), notation.floats(second)).rename(second.name)
+    mark = "Q" if unit.startswith("q") else "M"
+    parts = [
+        f"{mark}{float(x):g}" if is_number(x) and "," not in str(x) else str(x) for x in second
+    ]
+    times = parse_times(
+        pd.Index([f"{y} {x}" for y, x in zip(years, parts, strict=True)], name=unit)
+    )
+    if len(columns) == 2:
+        return times
+    fields = dict(zip(_PARTS[0][1:], map(notation.floats, columns[2:]), strict=False))
+    return pd.DatetimeIndex(
+        pd.to_datetime({"year": times.year, "month": times.month, **fields}), name="time"
+    )
+
+
+def _weeks(years: Any, weeks: Any) -> pd.DatetimeIndex:
+    """Their first days: ISO's Mondays, or the epidemiologists' Sundays if those fit better."""
+    if not (np.isin(weeks, range(1, 54)).all() and np.isin(years, range(1700, 2200)).all()):
+        raise ValueError("time has a year or a week that cannot be; weeks run from 1 to 53.")
+    fourths = (years.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
+    starts = [
+        np.busday_offset(fourths, 0, "backward", day) + 7 * (weeks.astype(int) - 1)
+        for day in ("Mon", "Sun")
+    ]
+    count = len(np.unique(years * 100 + weeks))
+    return pd.DatetimeIndex(min(starts, key=lambda x: (count - len(np.unique(x)), np.ptp(x))))
+
+
+def _is_clock(cell: Any) -> bool:
+    return bool(_CLOCK.fullmatch(cell)) if isinstance(cell, str) else isinstance(cell, time)
+
+
+def _are_compact(values: pd.Index) -> bool:
+    """20200131 and 202001 are dates if all of them can be."""
+    return all(re.fullmatch(_COMPACT, f"{x:.0f}") and x == round(x) for x in values.unique())
