@@ -1,0 +1,62 @@
+"""read_series' time and peak memory, as ratios to pandas.read_csv on the same file."""
+
+import contextlib
+import tempfile
+import timeit
+import tracemalloc
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import show
+
+from sparsevar import read_series
+
+
+def cost(function):
+    seconds = min(timeit.repeat(function, number=1, repeat=3))
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([seconds, peak])
+
+
+def refused(path):
+    with contextlib.suppress(ValueError):
+        read_series(path)
+        raise AssertionError("The file should have been over the limit.")
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        path, rows = Path(folder) / "data.csv", []
+        for n in (40_000, 400_000):
+            values = np.random.default_rng(0).standard_normal((n, 50)).round(4)
+            pd.DataFrame(
+                values, pd.date_range("2000", periods=n, freq="h", name="date")
+            ).add_prefix("x").to_csv(path)
+            with patch.multiple("sparsevar._data.limits", MAX_BYTES=10**9, MAX_CELLS=10**8):
+                ratios = cost(lambda: read_series(path)) / cost(lambda: pd.read_csv(path))
+            rows.append(
+                {"file": f"{n:,} × 50", "time": f"{ratios[0]:.1f}×", "memory": f"{ratios[1]:.1f}×"}
+            )
+        show("Over pandas.read_csv; the larger file with the limits lifted", rows)
+        path.write_text(
+            ",".join(f"x{k}" for k in range(50)) + ("\n" + ",".join("7" * 50)) * 450_000
+        )
+        print(f"\n22 million cells are refused in {cost(lambda: refused(path))[0]:.2f} s.")
+        for n in (4_000, 40_000):
+            path.write_text(
+                "a note,on this file\n\n" * n
+                + "date,x,y\n"
+                + "".join(f"{2000 + k},1,2\n" for k in range(50))
+            )
+            print(
+                f"A table under {n:,} notes is found in {cost(lambda: read_series(path))[0]:.2f} s."
+            )
+
+
+if __name__ == "__main__":
+    main()
