@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import ndtri
 
 from sparsevar._regression.groups import Grouping, Path, Prior, group_norms
 from sparsevar._regression.joint import JointPath
@@ -77,6 +78,8 @@ def prepare(
     else:
         step = PrecisionStep(moments, previous, floor, scale_free=True)
         variance = step.variance
+        if settings.adaptive_precision:
+            alpha_precision = max(alpha_precision, _least_coupling_penalty(step.n, step.live.sum()))
         full = step.solve(alpha_precision, tol).matrix
         precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())
 
@@ -87,3 +90,11 @@ def prepare(
     groups, norms = group_norms(grouping, scores @ diagonal(np.sqrt(moments.x_variance)))
     weights.ravel()[groups] /= 1 + norms / HALVING_SCORE
     return Round(moments, grouping, weights, anchor, precision)
+
+
+def _least_coupling_penalty(n: int, q: int) -> float:
+    """With fewer rows than series, only a share (n / q)² of unrelated pairs may pass it.
+
+    Chance correlations would otherwise join all the equations, at a high price in time and memory.
+    """
+    return float(-ndtri((n / q) ** 2 / 2) / np.sqrt(n) / 2) if n < q else 0.0

@@ -82,7 +82,7 @@ def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
     """Refuse a fit whose peak memory, in a cross-validation, would exceed what is available."""
     width = d + q
     per_sample = 3 * n * width if prefers_wide(n, d) else 2 * width**2
-    cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 8 * q**2
+    cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 10 * q**2
     memory.require(
         8 * cells,
         f"A fit of {q:,} equations with {d:,} predictors each",

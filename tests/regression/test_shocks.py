@@ -8,6 +8,7 @@ from sklearn.covariance import LedoitWolf
 
 from sparsevar import GroupLassoCov, SparseVAR, read_series
 from sparsevar._regression import samples, shocks
+from sparsevar._regression.rounds import Round
 from sparsevar.datasets import make_var
 from tests import truth
 
@@ -99,3 +100,10 @@ def test_one_strong_pair_in_few_rows_is_found():
         z = np.random.default_rng(seed).standard_normal((40, 4))
         z[:, 3] += z[:, 2]
         assert SparseVAR().fit(z).precision_[2, 3] < 0
+
+
+def test_chance_correlations_do_not_join_the_equations_of_wide_data(monkeypatch):
+    entries, path = [], Round.path
+    monkeypatch.setattr(Round, "path", lambda x, *a: entries.append(x.omega.nnz) or path(x, *a))
+    SparseVAR(1).fit(make_var(300, 30, random_state=0).y)
+    assert 300 < max(entries) < 300 * 8
