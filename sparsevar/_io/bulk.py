@@ -5,21 +5,19 @@ parsed as its columns were. Anything unexpected there sends the whole file the g
 """
 
 import io
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from sparsevar._data.numbers import Notation, is_missing, is_number
+from sparsevar._runtime import threads
 
 HEAD, TAIL = 120, 20
 _PIECE = 2**22
 _MARKS = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "#N/A", ".", "..", "-", ":"]
-# Older pandas counts a number's leading zeros among the seventeen digits that it reads.
-_COUNTS_ZEROS = pd.read_csv(io.StringIO(f"x\n{1e-20:.20f}")).iloc[0, 0] != 1e-20
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Middle:
 
     def _parse(self, numeric: list[bool], sep: str, decimal: str) -> list[list[np.ndarray]]:
         """The columns of each run of lines. The parser lets other threads run."""
-        tiny = _COUNTS_ZEROS and f"{decimal}00000".encode() in self.data
+        tiny = _counts_zeros() and f"{decimal}00000".encode() in self.data
 
         def parse(span: tuple[int, int]) -> list[np.ndarray]:
             piece = pd.read_csv(
@@ -93,8 +91,8 @@ class Middle:
             return [column.to_numpy() for _, column in piece.items()]
 
         cuts = {self.data.find(b"\n", k - 1) + 1 for k in range(self.start, self.stop, _PIECE)}
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-            return list(pool.map(parse, pairwise(sorted({*cuts, self.stop}))))
+        with threads.pool(min(4, threads.count(None))) as run:
+            return list(run(parse, pairwise(sorted({*cuts, self.stop}))))
 
 
 def count(data: bytes | memoryview, mark: str) -> int:
@@ -102,6 +100,12 @@ def count(data: bytes | memoryview, mark: str) -> int:
     if len(mark.encode()) > 1:
         return bytes(data).count(mark.encode())
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(mark)))
+
+
+@cache
+def _counts_zeros() -> bool:
+    """Older pandas counts a number's leading zeros among the seventeen digits that it reads."""
+    return bool(pd.read_csv(io.StringIO(f"x\n{1e-20:.20f}")).iloc[0, 0] != 1e-20)
 
 
 def _is_plain(column: pd.Series) -> bool:
