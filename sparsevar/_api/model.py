@@ -18,7 +18,7 @@ from sparsevar._data.exog import read_with_exog
 from sparsevar._dynamics import responses, stability
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting import outlook
+from sparsevar._forecasting import hindsight, outlook
 from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
@@ -217,14 +217,14 @@ class SparseVAR(BaseEstimator):
 
         They are on the scale of ``covariance_``: for a series in logs, errors of the log.
         """
-        return outlook.residuals(self._fitted, y, exog)
+        return hindsight.residuals(self._fitted, y, exog)
 
     def components(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Columns "level", "season" and "remainder", each by series.
 
         They add up to the series after its transform. The remainders are what the VAR describes.
         """
-        return outlook.components(self._fitted, y, exog)
+        return hindsight.components(self._fitted, y, exog)
 
     def simulate(
         self, n: int, history: Any = None, exog: Any = None, *, random_state: Any = None

@@ -1,0 +1,75 @@
+"""A fit applied to rows that the user has: their residuals and components."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar._components.means import without
+from sparsevar._data.exog import read_with_exog
+from sparsevar._data.panel import Panel
+from sparsevar._typing import Floats
+from sparsevar._var.filling import fill, one_step_errors
+from sparsevar._var.fitting import Fit, require_each_longer
+from sparsevar._var.offsets import offsets
+from sparsevar._var.stack import Stack
+
+PARTS = ("level", "season", "remainder")
+
+
+def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
+    """One-step errors for the rows with a full past; NaN exactly where y is missing."""
+    process = fit.process
+    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
+    require_each_longer(panel, process.order + fit.lost, "y")
+    means = offsets(fit, panel)[:, 0]
+    panel = panel if fit.components is None else fit.components.remainders(panel)
+    panel = panel if fit.means is None else without(panel, means)
+    stack = replace(Stack.of(panel), scaling=process.scaling, exog_scaling=process.exog_scaling)
+    if len(stack.gaps[0]):
+        stack = fill(stack, process)
+    rows, _ = stack.predictable(process.order)
+    errors = one_step_errors(stack, process, rows) * process.scaling.scale
+    fixed = ~process.scaling.varies  # Standardizing hides a series that has stopped being constant.
+    errors[:, fixed] = stack.values[np.ix_(rows, fixed)] - process.scaling.center[fixed]
+    errors[np.isnan(stack.values[rows])] = np.nan
+    return panel.frame(
+        [errors], [part.index[part.depth >= process.order] for part in panel.replicates]
+    )
+
+
+def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
+    """Columns (component, series), which add up to the transformed series."""
+    needed = exog is not None or driven(fit)
+    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names if needed else None)
+    panel = panel if needed else with_unknown_exog(panel, fit)
+    blocks = []
+    for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
+        level: Floats
+        season: Floats
+        level, season, remainder = (
+            np.zeros(part.values.shape),
+            np.zeros(part.values.shape),
+            part.values,
+        )
+        if fit.components is not None:
+            split = fit.components.split(part, panel)
+            level, season, remainder = split.level, split.season, split.remainder
+        blocks.append(np.hstack([level + mean, season, remainder - mean]))
+    columns = pd.MultiIndex.from_product(
+        [PARTS, panel.names.to_flat_index()], names=["component", "series"]
+    )
+    return panel.frame(blocks, [part.index for part in panel.replicates], columns)
+
+
+def with_unknown_exog(panel: Panel, fit: Fit) -> Panel:
+    m = len(fit.end.exog_names)
+    parts = (replace(x, exog=np.broadcast_to(np.nan, (len(x), m))) for x in panel.replicates)
+    return replace(panel, replicates=tuple(parts))
+
+
+def driven(fit: Fit) -> bool:
+    """Whether a moving level or season needs the past of exog."""
+    found = fit.components
+    return found is not None and bool((found.effect.any(axis=0) & found.rates.any(axis=0)).any())
