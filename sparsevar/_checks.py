@@ -1,6 +1,7 @@
 """Checks of arguments, made once at the door."""
 
 from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,6 +36,14 @@ def fraction(name: str, value: Any) -> float:
     return result
 
 
+def fractions(name: str, values: Any) -> list[float]:
+    """One such number or several, each once."""
+    found = [fraction(name, x) for x in (values if np.iterable(values) else [values])]
+    if not found:
+        raise ValueError(f"{name} must hold at least one number.")
+    return list(dict.fromkeys(found))
+
+
 def flag(name: str, value: Any) -> bool:
     """True or False, and not merely something truthy."""
     if not isinstance(value, bool | np.bool_):
@@ -45,8 +54,27 @@ def flag(name: str, value: Any) -> bool:
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of some words."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
+        raise ValueError(
+            f"{name} must be one of {listing(options)}, not {value!r}.{hint(value, options)}"
+        )
     return value
+
+
+def positions(name: str, wanted: Iterable[Any], series: Iterable[Any]) -> list[int]:
+    """Where these series stand among all."""
+    place, wanted = {label: i for i, label in enumerate(series)}, list(wanted)
+    if unknown := [label for label in wanted if label not in place]:
+        raise ValueError(
+            f"{name} names series that the data lack: {listing(unknown)}.{hint(unknown[0], place)}"
+        )
+    return [place[label] for label in wanted]
+
+
+def hint(word: Any, options: Iterable[Any]) -> str:
+    """A sentence to append that offers the nearest option, if one is near."""
+    spelt = {str(option).casefold(): option for option in options}
+    near = get_close_matches(str(word).casefold(), spelt, n=1)
+    return f" Did you mean {listing([spelt[near[0]]])}?" if near else ""
 
 
 def generator(random_state: Any) -> np.random.Generator:

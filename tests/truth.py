@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 ROOT = Path(__file__).parent.parent
 EXACT = {"adaptive": False, "standardize": False, "tol": 1e-10}
@@ -90,3 +91,17 @@ def subjects(count=60, n=24, q=6, own=0.3, spread=1.0, rho=0.0, seed=0):
     means = spread * rng.standard_normal((count, q))
     index = pd.MultiIndex.from_product([range(count), range(n)], names=["subject", "time"])
     return pd.DataFrame((z[:, 20:] + means[:, None]).reshape(-1, q), index), means
+
+
+def kalman(model, values):
+    """statsmodels' smoother for the model's VAR(2), from a nearly diffuse start."""
+    q = values.shape[1]
+    ssm = MLEModel(values, k_states=2 * q, k_posdef=q).ssm
+    ssm["design"], ssm["selection"] = np.eye(q, 2 * q), np.eye(2 * q, q)
+    ssm["transition"] = np.vstack([np.hstack(list(model.coef_)), np.eye(q, 2 * q)])
+    ssm["state_intercept"], ssm["state_cov"] = (
+        np.r_[model.intercept_, np.zeros(q)],
+        model.covariance_,
+    )
+    ssm.initialize_known(np.tile(values[0], 2), 1e4 * np.eye(2 * q))
+    return ssm.smooth()

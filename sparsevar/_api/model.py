@@ -170,18 +170,62 @@ class SparseVAR(BaseEstimator):
         refits.warn(self._fit.warnings())
         return self
 
-    def forecast(self, steps: int = 1, history: Any = None, exog: Any = None) -> pd.DataFrame:
-        """Every step from the end of the training data, or of ``history`` without refitting.
+    def forecast(
+        self, steps: int = 1, history: Any = None, exog: Any = None, *, given: Any = None
+    ) -> pd.DataFrame:
+        """Medians in the data's units, from the end of the training data or of ``history``.
 
-        ``exog`` holds the future values; with a history, also its last ``exog_lags`` times'.
+        Parameters
+        ----------
+        history : optional
+            Rows to continue, without refitting.
+        exog : optional
+            The future values; with a history, also its last ``exog_lags`` times'.
+        given : DataFrame or dict, optional
+            A scenario: future values of some series, with which the others move through B and Ω.
+            NaN or an absent series is free. In a dict, a number holds at every step, and a list
+            from the first step on.
         """
-        return self._outlook(steps, history, exog).forecast()
+        return self._outlook(steps, history, exog, given).forecast()
 
     def forecast_interval(
-        self, steps: int = 1, level: float = 0.95, history: Any = None, exog: Any = None
+        self,
+        steps: int = 1,
+        level: float = 0.95,
+        history: Any = None,
+        exog: Any = None,
+        *,
+        given: Any = None,
     ) -> Interval:
         """``(point, lower, upper)``, which follow each series' recent volatility and its tails."""
-        return self._outlook(steps, history, exog).interval(_checks.fraction("level", level))
+        return self._outlook(steps, history, exog, given).interval(_checks.fraction("level", level))
+
+    def forecast_quantiles(
+        self,
+        steps: int = 1,
+        quantiles: Any = (0.05, 0.25, 0.5, 0.75, 0.95),
+        history: Any = None,
+        exog: Any = None,
+        *,
+        given: Any = None,
+    ) -> pd.DataFrame:
+        """Columns (series, quantile), from the same distribution as :meth:`forecast_interval`."""
+        probabilities = _checks.fractions("quantiles", quantiles)
+        return self._outlook(steps, history, exog, given).quantiles(probabilities)
+
+    def fill(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """``y`` with each gap at its mean given all that is observed, before it and after.
+
+        For a series in logs that is the mean of the log. A ragged last row gives a nowcast.
+        """
+        return hindsight.filled(self._fitted, y, exog)[0]
+
+    def fill_interval(self, y: Any, level: float = 0.95, exog: Any = None) -> Interval:
+        """``(point, lower, upper)`` for :meth:`fill`. An observed value is its own bounds."""
+        point, lower, upper = hindsight.filled(
+            self._fitted, y, exog, _checks.fraction("level", level)
+        )
+        return point, lower, upper
 
     def backtest(
         self,
@@ -227,11 +271,22 @@ class SparseVAR(BaseEstimator):
         return hindsight.components(self._fitted, y, exog)
 
     def simulate(
-        self, n: int, history: Any = None, exog: Any = None, *, random_state: Any = None
+        self,
+        n: int,
+        history: Any = None,
+        exog: Any = None,
+        *,
+        paths: int | None = None,
+        given: Any = None,
+        random_state: Any = None,
     ) -> pd.DataFrame:
-        """A random path of n rows with Gaussian shocks, starting where :meth:`forecast` would."""
+        """A random path of n rows with Gaussian shocks, starting where :meth:`forecast` would.
+
+        With a number of ``paths``, the rows are indexed (path, time).
+        """
         rng = _checks.generator(self.random_state if random_state is None else random_state)
-        return self._outlook(_checks.integer("n", n, 1), history, exog).simulate(rng)
+        paths = None if paths is None else _checks.integer("paths", paths, 1)
+        return self._outlook(_checks.integer("n", n, 1), history, exog, given).simulate(rng, paths)
 
     def directed_network(self, self_loops: bool = True) -> "nx.DiGraph[Hashable]":
         """Who drives whom. Edges carry the columns of :meth:`edge_table`."""
@@ -370,9 +425,9 @@ class SparseVAR(BaseEstimator):
     def _names(self) -> pd.Index:
         return self._fit.end.names
 
-    def _outlook(self, steps: int, history: Any, exog: Any) -> outlook.Outlook:
+    def _outlook(self, steps: int, history: Any, exog: Any, given: Any) -> outlook.Outlook:
         stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, 1))
-        return outlook.Outlook.of(self._fit, int(steps), history, exog)
+        return outlook.Outlook.of(self._fit, int(steps), history, exog, given)
 
     def _check_dynamics(
         self, steps: int, kind: str, kinds: tuple[str, ...], minimum: int = 1

@@ -152,8 +152,12 @@ class _Forecaster:
         fitted = fit(train, spec, n_threads, choices)
         ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
         prospects = [Prospect.of(fitted, train, *end) for end in ends]
-        bounds = None if self.level is None else intervals.bounds(fitted, prospects, self.level)
-        return Outcome([x.forecast() for x in prospects], bounds, fitted.choices, fitted.warnings())
+        bounds = (
+            None
+            if self.level is None
+            else intervals.ahead(fitted, prospects, intervals.tails(self.level))
+        )
+        return Outcome([x.median for x in prospects], bounds, fitted.choices, fitted.warnings())
 
 
 @dataclass(frozen=True)

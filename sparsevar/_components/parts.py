@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsevar import _checks
 from sparsevar._components.seasons import Season, phases
 from sparsevar._components.transforms import GROWTH, Transforms
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._solvers.smoothing import smooth_rows
-from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._typing import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Components:
         if self.rates.any():
             moved = follow(x - level - season - driven, self.rates, phases(positions, self._cycle))
             level, season = level + moved[0], season + moved[1]
-        return Split(self, part, panel, level, season, x - level - season, driven, earlier)
+        return Split(self, part, level, season, x - level - season, driven, earlier)
 
     def remainders(self, panel: Panel) -> Panel:
         """What the VAR sees."""
@@ -89,6 +88,20 @@ class Components:
                 sums[k] = response = response + sums[k] * (orders > k)
             yield response
 
+    def isolate(self, changes: Iterable[Floats]) -> Iterator[Floats]:
+        """The inverse of :meth:`respond`: the remainders that make the series change so."""
+        orders = self.transforms.orders[:, None]
+        before = [np.zeros((1, 1))] * self.lost
+        level, seasons = np.zeros((1, 1)), deque([np.zeros((1, 1))] * self._cycle, self._cycle)
+        for change in changes:
+            for k in range(self.lost):
+                change, before[k] = change - before[k] * (orders > k), change
+            remainder = change - level - seasons[0]
+            yield remainder
+            level = level + self.rates[0, :, None] * remainder
+            if self._cycle > 1:
+                seasons.append(seasons[0] + self.rates[1, :, None] * remainder)
+
     @property
     def _cycle(self) -> int:
         return round(self.seasons[0].period) if self.rates[1].any() else 1
@@ -100,7 +113,6 @@ class Split:
 
     components: Components
     part: Replicate
-    panel: Panel
     level: Floats
     season: Floats
     remainder: Floats
@@ -108,39 +120,19 @@ class Split:
     earlier: list[Floats]
     """What each round of differences took away."""
 
-    @property
-    def unseen(self) -> Bools:
-        """For the rows from where the first series ends: is the cell past its series' end?"""
-        ended = ~np.logical_or.accumulate(~np.isnan(self.part.values[::-1]))[::-1]
-        future = np.ones((len(self.level) - len(ended), ended.shape[1]), bool)
-        return np.vstack([ended[ended.any(axis=1)], future])
-
     def restore(self, remainders: Floats) -> Floats:
-        """The future in the user's units, given the remainders of the :attr:`unseen` rows."""
-        unseen, transforms = self.unseen, self.components.transforms
-        rows, values = slice(-len(unseen), None), self.part.values
-        news = np.where(unseen, remainders - self.driven[rows], 0.0)
+        """The future in the user's units, from its remainders. The last rows must have no gap."""
+        transforms, rows = self.components.transforms, slice(len(self.part), None)
+        news = remainders - self.driven[rows]
         x = np.array(list(self.components.adapt(news[..., None])))[..., 0]
         x += (self.level + self.season + self.driven)[rows]
         for k in reversed(range(len(self.earlier))):
-            summed = self.earlier[k][rows] + np.cumsum(np.where(unseen, x, 0.0), axis=0)
-            x = np.where(transforms.differences > k, summed, x)
-        last = values[
-            len(values) - 1 - np.isnan(values[::-1]).argmin(axis=0), np.arange(x.shape[1])
-        ]
+            x = np.where(transforms.differences > k, self.earlier[k][rows] + x.cumsum(axis=0), x)
         with np.errstate(over="ignore", invalid="ignore"):
-            grown = last * np.cumprod(
-                np.where(unseen & (transforms.links == GROWTH), 1 + x, 1.0), axis=0
-            )
-            x = np.where(
+            grown = self.part.values[-1] * np.cumprod(1 + x, axis=0)
+            return np.where(
                 transforms.links == GROWTH, grown, np.where(transforms.logged, np.exp(x), x)
             )
-        if (short := (~np.isnan(values)).sum(axis=0) < transforms.orders).any():
-            raise ValueError(
-                f"The history has too few values of {_checks.listing(self.panel.names[short])}"
-                f"{self.panel.where(self.part)} to undo their differences."
-            )
-        return x[len(values) - len(self.level) :]
 
 
 def difference(x: Floats, orders: Ints) -> tuple[Floats, list[Floats]]:

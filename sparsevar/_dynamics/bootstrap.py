@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics import responses
-from sparsevar._forecasting.paths import Origin
+from sparsevar._forecasting.paths import shock_root
 from sparsevar._typing import Floats
 from sparsevar._var.fitting import Fit, Givens, fit_remainders
 from sparsevar._var.spec import Spec
@@ -25,11 +25,13 @@ class ResponseResample:
     def __call__(self, seed: int, n_threads: int) -> Floats:
         process, rng = self.fitted.process, np.random.default_rng(seed)
         givens, lengths = self.fitted.givens or self._guess(rng), self.fitted.lengths
+        root = shock_root(process)
         replicates, exogs = [], np.split(givens.exog, np.cumsum(lengths)[:-1])
         for part, first, exog in zip(self.fitted.end.replicates, givens.first, exogs, strict=True):
             if len(exog) > process.order:
-                start = Origin(first, np.empty((*first.shape, 0)), process.drift(exog))
-                values = process.scaling.restore(start.draw(process, rng))
+                drift = process.drift(exog)
+                later = process.run(first, drift + rng.standard_normal(drift.shape) @ root.T)
+                values = process.scaling.restore(np.vstack([first, later]))
                 index = pd.RangeIndex(len(exog))
                 replicates.append(replace(part, values=values, index=index, exog=exog))
         panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))

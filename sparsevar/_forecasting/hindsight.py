@@ -1,4 +1,4 @@
-"""A fit applied to rows that the user has: their residuals and components."""
+"""A fit applied to rows that the user has: their residuals, components and fills."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,10 +9,13 @@ import pandas as pd
 from sparsevar._components.means import without
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
+from sparsevar._forecasting import intervals
+from sparsevar._forecasting.past import Past
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fitting import Fit, require_each_longer
 from sparsevar._var.offsets import offsets
+from sparsevar._var.process import require_finite
 from sparsevar._var.stack import Stack
 
 PARTS = ("level", "season", "remainder")
@@ -24,8 +27,8 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
     require_each_longer(panel, process.order + fit.lost, "y")
     means = offsets(fit, panel)[:, 0]
-    panel = panel if fit.components is None else fit.components.remainders(panel)
-    panel = panel if fit.means is None else without(panel, means)
+    rest = panel if fit.components is None else fit.components.remainders(panel)
+    panel = rest if fit.means is None else without(rest, means)
     stack = replace(Stack.of(panel), scaling=process.scaling, exog_scaling=process.exog_scaling)
     if len(stack.gaps[0]):
         stack = fill(stack, process)
@@ -61,6 +64,30 @@ def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
         [PARTS, panel.names.to_flat_index()], names=["component", "series"]
     )
     return panel.frame(blocks, [part.index for part in panel.replicates], columns)
+
+
+def filled(fit: Fit, y: Any, exog: Any, level: float | None = None) -> list[pd.DataFrame]:
+    """``y`` without its gaps; with a ``level``, also their lower and upper bounds."""
+    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
+    tables = []
+    for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
+        past = Past.of(fit, panel, part, mean)
+        tables.append([require_finite(np.array(past.part.values, dtype=float))])
+        if level is not None:
+            tables[-1].extend(intervals.of_fills(past, intervals.tails(level)))
+    times = [part.index for part in panel.replicates]
+    frames = [panel.frame(blocks, times) for blocks in zip(*tables, strict=True)]
+    return [_laid_out_as(y, frame) for frame in frames]
+
+
+def _laid_out_as(y: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the user's own frame and with its other columns, if it has the same rows."""
+    alike = isinstance(y, pd.DataFrame) and len(y) == len(frame)
+    if not (alike and frame.columns.isin(y.columns).all() and y.index.isin(frame.index).all()):
+        return frame
+    found = y.copy()
+    found[frame.columns] = frame
+    return found
 
 
 def with_unknown_exog(panel: Panel, fit: Fit) -> Panel:

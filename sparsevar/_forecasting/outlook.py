@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import BusinessDay
 
+from sparsevar import _checks
+from sparsevar._data import calendar
 from sparsevar._data.exog import read_future
 from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.scenario import read_given
 from sparsevar._data.tables import read_panel
-from sparsevar._forecasting import intervals
+from sparsevar._forecasting import intervals, scenarios
 from sparsevar._forecasting.hindsight import driven, with_unknown_exog
 from sparsevar._forecasting.paths import Prospect
 from sparsevar._runtime import memory
@@ -30,7 +33,7 @@ class Outlook:
     prospects: list[Prospect]
 
     @classmethod
-    def of(cls, fit: Fit, steps: int, history: Any, exog: Any) -> Self:
+    def of(cls, fit: Fit, steps: int, history: Any, exog: Any, given: Any = None) -> Self:
         """Look ahead from the end of ``history``, or else of the training data."""
         panel, means = (fit.end, offsets(fit)) if history is None else _read_history(fit, history)
         parts = panel.replicates
@@ -40,33 +43,73 @@ class Outlook:
         past = [0 if history is None else _exog_rows(fit, part) for part in parts]
         times, values = read_future(exog, panel, steps, past)
         prospects = []
-        for part, given, mean in zip(parts, values, means, strict=True):
-            known = part if history is None else replace(part, exog=given[:-steps])
-            prospects.append(Prospect.of(fit, panel, known, given[-steps:], mean))
+        for part, drivers, mean in zip(parts, values, means, strict=True):
+            known = part if history is None else replace(part, exog=drivers[:-steps])
+            prospects.append(Prospect.of(fit, panel, known, drivers[-steps:], mean))
+        if given is not None:
+            fixed = read_given(given, panel, times)
+            for part, index, prospect, cells in zip(parts, times, prospects, fixed, strict=True):
+                _require_possible(prospect, replace(part, values=cells, index=index), panel)
+            prospects = list(map(scenarios.given, prospects, fixed))
         return cls(fit, panel, times, prospects)
 
     def forecast(self) -> pd.DataFrame:
         """Medians, which without a log are also the means."""
-        return self._frame([prospect.forecast() for prospect in self.prospects])
+        return self._frame([prospect.median for prospect in self.prospects])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """Those, with lower and upper bounds."""
-        lower, upper = zip(*intervals.bounds(self.fit, self.prospects, level), strict=True)
+        bounds = intervals.ahead(self.fit, self.prospects, intervals.tails(level))
+        lower, upper = zip(*bounds, strict=True)
         return self.forecast(), self._frame(list(lower)), self._frame(list(upper))
 
-    def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
-        """One random path per replicate."""
-        return self._frame([prospect.simulate(rng) for prospect in self.prospects])
+    def quantiles(self, probabilities: list[float]) -> pd.DataFrame:
+        """Columns (series, quantile)."""
+        found = intervals.ahead(self.fit, self.prospects, probabilities)
+        columns = pd.MultiIndex.from_product(
+            [self.panel.names.to_flat_index(), probabilities], names=["series", "quantile"]
+        )
+        blocks = [x.transpose(1, 2, 0).reshape(-1, len(columns)) for x in found]
+        return self.panel.frame(blocks, self.times, columns)
+
+    def simulate(self, rng: np.random.Generator, paths: int | None) -> pd.DataFrame:
+        """Random paths of each replicate; a number of them adds a first level to the index."""
+        k, one = paths or 1, self.forecast()
+        memory.require(60 * k * one.size, "These paths", "Ask for fewer paths or steps.")
+        values = np.concatenate([prospect.simulate(rng, k) for prospect in self.prospects], axis=1)
+        index = one.index
+        if paths is not None:
+            rows = index[np.tile(np.arange(len(index)), k)]
+            index = pd.MultiIndex.from_arrays(
+                [
+                    np.repeat(np.arange(k), len(index)),
+                    *map(rows.get_level_values, range(rows.nlevels)),
+                ],
+                names=["path", *(name or "time" for name in index.names)],
+            )
+        return pd.DataFrame(values.reshape(len(index), -1), index, one.columns)
 
     def _frame(self, blocks: list[Floats]) -> pd.DataFrame:
         return self.panel.frame(blocks, self.times)
+
+
+def _require_possible(prospect: Prospect, given: Replicate, panel: Panel) -> None:
+    """A series that is modelled in logs cannot reach zero, or change its sign."""
+    impossible = prospect.fit.logged & (given.values * np.sign(prospect.median) <= 0)
+    if impossible.any():
+        row, j = np.argwhere(impossible)[0]
+        raise ValueError(
+            f"given sets {_checks.listing([panel.names[j]])} to {given.values[row, j]:g} at "
+            f"{calendar.label(given.index[row])}{panel.where(given)}, but the model takes its log, "
+            "so it cannot reach or cross zero. Give another value, or fit with another transform."
+        )
 
 
 def _exog_rows(fit: Fit, part: Replicate) -> int:
     """A history comes without exogenous values, so ``exog`` must reach as far back as needed."""
     if driven(fit):
         return len(part)
-    values = part.values[conditioning_start(part.values, fit.process.order) :]
+    values = part.values[conditioning_start(part.values, fit.process.order + fit.lost) :]
     return len(values) if np.isnan(values).any() else len(fit.process.exog) - 1
 
 

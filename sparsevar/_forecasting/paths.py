@@ -1,62 +1,23 @@
-"""Forecasts and simulated paths, from the end of one replicate's history."""
+"""The future of one replicate: its medians, and how it deviates from them.
 
-from dataclasses import dataclass, replace
+On the standardized scale of the series, or of their logs, the deviations are linear in white
+noise: first that of the history's last gaps, then that of each step's shocks.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
 from typing import Self
 
 import numpy as np
 
-from sparsevar._components.parts import Split
 from sparsevar._components.spread import MEMORY
 from sparsevar._data.panel import Panel, Replicate
-from sparsevar._typing import Floats
+from sparsevar._forecasting.past import Past, known_exog
+from sparsevar._typing import Bools, Floats
 from sparsevar._var.ends import conditioning_start
 from sparsevar._var.fitting import Fit
-from sparsevar._var.gaps import condition
 from sparsevar._var.process import Process, require_finite
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What is known of the VAR where forecasts begin, on the standardized scale."""
-
-    past: Floats
-    """(at least order, q) the last rows, with each gap at its expected value."""
-    doubt: Floats
-    """(order, q, r) a square root of the covariance of the last rows' gaps."""
-    drift: Floats
-    """(steps, q) the intercept and exogenous part of the times to come."""
-
-    @classmethod
-    def of(cls, process: Process, values: Floats, exog: Floats, future_exog: Floats) -> Self:
-        """Condition a ragged end on what is observed. Rows that are absent count as gaps."""
-        order, absent = process.order, max(process.order - len(values), 0)
-        first, usual = conditioning_start(values, order), process.exog_scaling.center
-        z = np.vstack(
-            [np.full((absent, process.q), np.nan), process.scaling.standardize(values[first:])]
-        )
-        exog = np.vstack(
-            [np.tile(usual, (absent, 1)), np.where(np.isnan(exog), usual, exog)[first:]]
-        )
-        rows, series = np.nonzero(np.isnan(z))
-        late = np.flatnonzero(rows >= len(z) - order)
-        doubt = np.zeros((order, process.q, len(late)))
-        if len(late):
-            z[rows, series] = 0.0
-            errors = process.residuals(z, exog)
-            posterior = condition(
-                process, rows, series, np.arange(order, len(z)), lambda at: errors[at - order]
-            )
-            z[rows, series] = posterior.mean
-            root = posterior.colour(np.eye(len(rows), len(late), -late[0]))
-            doubt[rows[late] - len(z) + order, series[late]] = root[late]
-        return cls(z, doubt, process.drift(np.vstack([exog[-order:], future_exog])))
-
-    def draw(self, process: Process, rng: np.random.Generator) -> Floats:
-        """(len(past) + steps, q) the past, and a path with Gaussian shocks."""
-        root = shock_root(process, process.covariance.diagonal() * process.scaling.varies)
-        shocks, past = rng.standard_normal(self.drift.shape) @ root.T, self.past.copy()
-        past[-process.order :] += self.doubt @ rng.standard_normal(self.doubt.shape[-1])
-        return np.vstack([past, process.run(past, self.drift + shocks)])
 
 
 @dataclass(frozen=True)
@@ -64,51 +25,96 @@ class Prospect:
     """One replicate's future under a fit."""
 
     fit: Fit
-    origin: Origin
-    split: Split | None
+    median: Floats
+    """(steps, q) in the user's units."""
+    doubt: Floats
+    """(at least order, q, r) a square root of the covariance of the last remainders."""
     errors: Floats
     """The last one-step errors, in their standard deviations; NaN where they are unknown."""
-    mean: Floats
-    """(2, q) the replicate's offset from the common mean, and its variance."""
+    mean_variance: Floats
+    """(q,) of the replicate's own mean."""
+    known: Bools | None = None
+    """(steps, q) the cells that a scenario gives."""
+    fixed: Floats | None = None
+    """(noise, k) orthonormal directions of the noise that a scenario has settled."""
 
     @classmethod
     def of(cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats, mean: Floats) -> Self:
-        """``part.exog`` is NaN where it was not given."""
-        process, split = fit.process, None
-        if fit.components is not None:
-            split = fit.components.split(part, panel, future_exog)
-            part = replace(part, values=split.remainder[: len(part)]).rows(fit.lost)
-        part = replace(part, values=part.values - mean[0])
-        last = part.rows(-MEMORY - process.order)
+        """``part.exog`` is NaN where it was not given; ``mean`` is an offset and its variance."""
+        process, order, found = fit.process, fit.process.order, fit.components
+        past = Past.of(fit, panel, part, mean[0], conditioning_start(part.values, order + fit.lost))
+        split = None if found is None else found.split(past.part, panel, future_exog)
+        values = past.part.values if split is None else split.remainder[: len(part)]
+        recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
+        z = process.scaling.standardize(values[recent] - mean[0])
+
+        # The rows that the day lacks are as unknown as any without a past.
+        today, doubt = min(part.depth[-1] + 1, len(z)), past.doubt()
+        present = slice(len(z) - min(today, order), None)
+        absent = ((max(order - today, 0), 0), (0, 0))
+        exog = np.pad(part.exog[recent][present].astype(float), absent, constant_values=np.nan)
+        drift = process.drift(np.vstack([known_exog(fit, exog), future_exog]))
+        path = process.scaling.restore(process.run(np.pad(z[present], absent), drift)) + mean[0]
+        if today < order:
+            doubt = _after_absent(doubt[len(doubt) - today :], order - today)
+
         errors: Floats = np.empty((0, process.q))
-        if fit.spread is not None and len(last) > process.order:
-            errors = process.scaled_residuals(process.scaling.standardize(last.values), last.exog)
-            errors[last.depth[process.order :] < process.order] = np.nan
-        today = part.rows(len(part) - 1 - part.depth[-1]) if len(part) else part
-        return cls(
-            fit, Origin.of(process, today.values, today.exog, future_exog), split, errors, mean
-        )
+        if fit.spread is not None and len(z) > order:
+            z[np.isnan(part.values[recent])] = np.nan
+            errors = process.scaled_residuals(z, part.exog[recent])
+            errors[part.depth[recent][order:] < order] = np.nan
+        median = path if split is None else require_finite(split.restore(path))
+        return cls(fit, median, doubt, errors, mean[1])
 
-    def forecast(self) -> Floats:
-        """(steps, q) medians, in the user's units."""
-        past = self.origin.past
-        return self._restore(np.vstack([past, self.fit.process.run(past, self.origin.drift)]))
+    @property
+    def n_noises(self) -> int:
+        """Of the gaps, and of all steps' shocks."""
+        return int(self.doubt.shape[-1] + self.median.size)
 
-    def simulate(self, rng: np.random.Generator) -> Floats:
-        """(steps, q) one random path, in the user's units."""
-        return self._restore(self.origin.draw(self.fit.process, rng))
+    def deviations(self, noise: Floats) -> Iterator[Floats]:
+        """(q, k) for each step, from noise (n, k) that is zero past its n rows."""
+        r, q, root = self.doubt.shape[-1], self.fit.process.q, shock_root(self.fit.process)
+        shocks = (root @ noise[i : i + q] for i in range(r, len(noise), q))
+        states = spread_from(self.fit, self.doubt @ noise[:r], shocks)
+        return islice(states, len(self.doubt), len(self.doubt) + len(self.median))
 
-    def _restore(self, path: Floats) -> Floats:
-        scaling = self.fit.process.scaling
-        if self.split is None:
-            return scaling.restore(path[-len(self.origin.drift) :]) + self.mean[0]
-        n = len(self.split.unseen)
-        path = np.vstack([np.zeros((max(n - len(path), 0), path.shape[1])), path[-n:]])
-        return require_finite(self.split.restore(scaling.restore(path) + self.mean[0]))
+    def simulate(self, rng: np.random.Generator, paths: int) -> Floats:
+        """(paths, steps, q) in the user's units, with Gaussian shocks."""
+        shocks = rng.standard_normal((paths, self.median.size))
+        noise = np.hstack([rng.standard_normal((paths, self.doubt.shape[-1])), shocks]).T.copy()
+        if self.fixed is not None:
+            early = noise[: len(self.fixed)]
+            early -= self.fixed @ (self.fixed.T @ early)
+        with np.errstate(over="ignore", invalid="ignore"):
+            deviations = np.array(list(self.deviations(noise))).transpose(2, 0, 1)
+        if self.known is not None:
+            deviations[:, self.known] = 0.0
+        return require_finite(self.fit.moved(self.median, deviations))
 
 
-def shock_root(process: Process, variance: Floats) -> Floats:
-    """A square root of the covariance with the correlations of Ω⁻¹ and these variances."""
-    root = np.linalg.cholesky(process.covariance)
-    root *= np.sqrt(variance / process.covariance.diagonal())[:, None]
-    return root
+def spread_from(
+    fit: Fit, start: list[Floats] | Floats, shocks: Iterable[Floats] = ()
+) -> Iterator[Floats]:
+    """The series' deviations (q, k) without end, from remainders ``start`` and later shocks."""
+
+    def later() -> Iterator[Floats]:
+        coming = chain(shocks, repeat(np.zeros((1, 1))))
+        for state, shock in zip(fit.process.evolve(start), coming, strict=False):
+            state += shock
+            yield state
+
+    remainders = chain(start, later())
+    return remainders if fit.components is None else fit.components.respond(remainders)
+
+
+def shock_root(process: Process, variance: Floats | None = None) -> Floats:
+    """A square root of Ω⁻¹, or of the covariance with its correlations and these variances."""
+    share = process.scaling.varies if variance is None else variance / process.covariance.diagonal()
+    return np.asarray(process.cholesky * np.sqrt(share, dtype=float)[:, None])
+
+
+def _after_absent(doubt: Floats, n: int) -> Floats:
+    _, q, r = doubt.shape
+    longer = np.pad(doubt, ((n, 0), (0, 0), (0, n * q)))
+    longer[:n, :, r:] = np.eye(n * q).reshape(n, q, -1)
+    return longer

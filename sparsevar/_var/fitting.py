@@ -87,6 +87,18 @@ class Fit:
         """The first rows of a replicate, which differences use up."""
         return 0 if self.components is None else self.components.lost
 
+    @property
+    def logged(self) -> Bools:
+        """The series whose errors are in proportion to their values."""
+        found = self.components
+        return np.zeros(self.process.q, bool) if found is None else found.transforms.logged
+
+    def moved(self, values: Floats, deviations: Floats) -> Floats:
+        """The user's values (…, q) after standardized deviations of them, or of their logs."""
+        change = deviations * self.process.scaling.scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(self.logged, values * np.exp(change), values + change)
+
     def describe_filling(self) -> str:
         """How many values were missing, and where."""
         worst = np.argsort(-self.filled, kind="stable")[: np.count_nonzero(self.filled)]

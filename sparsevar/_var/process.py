@@ -49,6 +49,11 @@ class Process:
         """Ω⁻¹."""
         return invert(self.precision)
 
+    @cached_property
+    def cholesky(self) -> Floats:
+        """Its lower triangular root."""
+        return np.linalg.cholesky(self.covariance)
+
     def drift(self, exog: Floats) -> Floats:
         """The intercept and exogenous part for all rows of raw ``exog`` but the first ``order``."""
         x, start = self.exog_scaling.standardize(exog), self.order

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from statsmodels.tsa.api import VARMAX
-from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from sparsevar import SparseVAR
 from sparsevar._solvers.banded import invert_within_band
@@ -12,38 +11,24 @@ from tests import truth
 pytestmark = pytest.mark.filterwarnings("ignore:The model filled")
 
 
-def kalman(model, values):
-    """statsmodels' smoother for the model's VAR(2), from a nearly diffuse start."""
-    q = values.shape[1]
-    ssm = MLEModel(values, k_states=2 * q, k_posdef=q).ssm
-    ssm["design"], ssm["selection"] = np.eye(q, 2 * q), np.eye(2 * q, q)
-    ssm["transition"] = np.vstack([np.hstack(list(model.coef_)), np.eye(q, 2 * q)])
-    ssm["state_intercept"], ssm["state_cov"] = (
-        np.r_[model.intercept_, np.zeros(q)],
-        model.covariance_,
-    )
-    ssm.initialize_known(np.tile(values[0], 2), 1e4 * np.eye(2 * q))
-    return ssm.smooth()
-
-
 def test_a_ragged_end_is_conditioned_as_a_kalman_filter_would(y):
     model = SparseVAR(2, **truth.OLS).fit(y)
     ragged = y.copy()
     ragged.iloc[-1, [1, 2]] = ragged.iloc[-2, 2] = ragged.iloc[-3, 0] = np.nan
-    expected = kalman(model, np.vstack([ragged, np.full((3, 4), np.nan)]))
+    expected = truth.kalman(model, np.vstack([ragged, np.full((3, 4), np.nan)]))
     point, _, upper = model.forecast_interval(3, history=ragged)
     assert_allclose(point, expected.smoothed_state[:4, -3:].T, rtol=1e-6)
 
     complete, _, complete_upper = model.forecast_interval(3, history=y)
-    plain = kalman(model, np.vstack([y, np.full((3, 4), np.nan)]))
-    widening = (expected.forecasts_error_cov / plain.forecasts_error_cov)[..., -3:].diagonal()
+    plain = truth.kalman(model, np.vstack([y, np.full((3, 4), np.nan)]))
+    widening = np.divide(*(x.forecasts_error_cov[..., -3:].diagonal() for x in (expected, plain)))
     assert widening.max() > 1.2
     assert_allclose(((upper - point) / (complete_upper - complete)) ** 2, widening, rtol=0.05)
 
 
 def test_residuals_use_smoothed_values_and_are_missing_where_y_is(model, y):
     y.iloc[[20, 21, 60], [2, 2, 0]] = np.nan
-    filled = y.where(y.notna(), kalman(model, y.to_numpy()).smoothed_state[:4].T)
+    filled = y.where(y.notna(), truth.kalman(model, y.to_numpy()).smoothed_state[:4].T)
     expected = model.residuals(filled).where(y.notna()[2:])
     assert_allclose(model.residuals(y), expected, atol=1e-6)
 

@@ -1,0 +1,143 @@
+"""A replicate's rows with their gaps conditioned on all that is observed, in the user's units.
+
+Fills, nowcasts and the start of every forecast are this one Gaussian. Its unknowns are the missing
+values themselves, or their logs, so a filled hole in a differenced series meets both its ends.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._components.transforms import GROWTH
+from sparsevar._data.panel import Panel, Replicate
+from sparsevar._typing import Floats, Ints
+from sparsevar._var.fitting import Fit
+from sparsevar._var.gaps import Posterior, Remainders, condition
+
+_SHORTEST_ECHO, _LONGEST_ECHO = 12, 2000
+"""The rows over which a gap's effect on a moving level or season is followed."""
+_CELLS, _PRODUCTS = 4e6, 2e7
+"""The work that following it further than the shortest may cost."""
+_GROWTH_STEPS = 5
+"""Growth rates are only nearly linear in the logs, so their fills are found by Newton's method."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """``part`` has its gaps ``(rows, series)`` at their medians."""
+
+    fit: Fit
+    part: Replicate
+    rows: Ints
+    series: Ints
+    posterior: Posterior | None = None
+    """Of standardized deviations. The gaps come last; before them, any levels' starts."""
+    echo_length: int = 1
+
+    @classmethod
+    def of(cls, fit: Fit, panel: Panel, part: Replicate, offset: Floats, first: int = 0) -> Self:
+        """Fill the rows from ``first`` on. ``part.exog`` is NaN where it was not given."""
+        rows, series = np.nonzero(np.isnan(part.values[first:]))
+        _require_values(fit, panel, part)
+        if not len(rows):
+            return cls(fit, part, rows, series)
+        process, gaps = fit.process, (rows + first, series)
+        values = np.array(part.values, dtype=float)
+        values[gaps] = _guess(fit, panel, part)[gaps]
+        echo, part = _echo(fit, rows, len(part) - first), replace(part, values=values)
+        depth = np.minimum(part.depth[first:], np.arange(len(part) - first) - fit.lost)
+        predictable = np.flatnonzero(depth >= process.order)
+        exog = known_exog(fit, part.exog[first:])
+        starts = _unseen_starts(fit, *gaps, len(part))
+        unknowns = np.r_[np.full(len(starts), -1), rows], np.r_[starts, series]
+        growing = fit.components is not None and GROWTH in fit.components.transforms.links[series]
+
+        for _ in range(_GROWTH_STEPS if growing else 1):
+            split = None if fit.components is None else fit.components.split(part, panel)
+            remainder = values if split is None else split.remainder
+            z = (remainder[first:] - offset - process.scaling.center) / process.scaling.scale
+            errors = process.residuals(np.nan_to_num(z), exog) if len(predictable) else z[:0]
+            posterior = condition(
+                process,
+                *unknowns,
+                predictable,
+                lambda at, errors=errors: errors[at - process.order],  # type: ignore[misc]
+                Remainders(z, echo),
+            )
+            shift = np.zeros(z.shape)
+            shift[rows, series] = posterior.mean[len(starts) :]
+            values[first:] = fit.moved(values[first:], shift)
+        return cls(fit, part, *gaps, posterior, len(echo))
+
+    def deviations(self) -> Floats:
+        """(T, q) the standardized standard deviations of the gaps, and zero elsewhere."""
+        found = np.zeros(self.part.values.shape)
+        if self.posterior is not None:
+            band = self.posterior.band()
+            found[self.rows, self.series] = np.sqrt(band[-len(self.rows) :, band.shape[1] // 2])
+        return found
+
+    def doubt(self) -> Floats:
+        """(n, q, r) a square root of the covariance of the last remainders, as far as it lasts."""
+        process, length = self.fit.process, len(self.part)
+        n = min(self.echo_length - 1 + process.order, length)
+        late = np.flatnonzero(self.rows >= length - n)
+        root = np.zeros((n, process.q, len(late)))
+        if self.posterior is None or not len(late):
+            return root
+        root[self.rows[late] - length + n, self.series[late]] = self.posterior.last(len(late))
+        found = self.fit.components
+        return root if found is None else np.array(list(found.isolate(root)))
+
+
+def known_exog(fit: Fit, exog: Floats) -> Floats:
+    """With the usual values where none were given."""
+    return np.where(np.isnan(exog), fit.process.exog_scaling.center, exog)
+
+
+def _require_values(fit: Fit, panel: Panel, part: Replicate) -> None:
+    if fit.components is None or not fit.lost:
+        return
+    if (short := (~np.isnan(part.values)).sum(axis=0) < fit.components.transforms.orders).any():
+        raise ValueError(
+            f"The history has too few values of {_checks.listing(panel.names[short])}"
+            f"{panel.where(part)} to undo their differences."
+        )
+
+
+def _guess(fit: Fit, panel: Panel, part: Replicate) -> Floats:
+    """Values for every cell, around which the gaps are conditioned."""
+    centre, found = fit.process.scaling.center, fit.components
+    if found is None:
+        return np.broadcast_to(centre, part.values.shape)
+    split, undifferenced = found.split(part, panel), found.transforms.orders == 0
+    x = split.level + split.season + split.driven + centre * (found.rates[0] == 0)
+    x = np.exp(x, out=x, where=fit.logged & undifferenced)
+    return np.where(undifferenced, x, pd.DataFrame(part.values).ffill().bfill().to_numpy())
+
+
+def _echo(fit: Fit, rows: Ints, length: int) -> Floats:
+    """See :class:`Remainders`. Differences end it, and a moving level only lets it fade."""
+    q = fit.process.q
+    if fit.components is None:
+        return np.ones((1, q))
+    crowding = len(rows) ** 2 / (np.ptp(rows) + 1)
+    affordable = min(_CELLS / (len(rows) * q), np.sqrt(_PRODUCTS / crowding))
+    longest = min(int(np.clip(affordable, _SHORTEST_ECHO, _LONGEST_ECHO)), length - rows[0] + 1)
+    impulse = chain([np.ones((q, 1))], repeat(np.zeros((q, 1)), max(longest - 1, fit.lost)))
+    echo = np.array(list(fit.components.isolate(impulse)))[..., 0]
+    return echo[: np.flatnonzero(np.abs(echo).max(axis=1) > 1e-10)[-1] + 1]
+
+
+def _unseen_starts(fit: Fit, rows: Ints, series: Ints, length: int) -> Ints:
+    """The series whose moving level starts in a gap. That start acts as a value in row −1."""
+    if fit.components is None:
+        return series[:0]
+    seen = length - np.bincount(series, minlength=fit.process.q)
+    late = series[rows == 0]
+    moving = (fit.components.rates[0] > 0) & (fit.components.transforms.orders == 0)
+    return late[moving[late] & (seen[late] > 0)]
