@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._api import refits
+from sparsevar._api import backtests
 from sparsevar._api.model import SparseVAR
 from sparsevar._data.exog import read_with_exog
 from sparsevar._evaluation.forecasters import Foreign, baselines
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import LOSSES, BacktestResult, tabulate
 from sparsevar._evaluation.rolling import roll
+from sparsevar._runtime.tasks import Runner
 
 
 def compare(
@@ -71,8 +72,10 @@ def compare(
     results: dict[Hashable, BacktestResult] = {}
     for name, model in {**models, **naive}.items():
         if isinstance(model, SparseVAR):
-            results[name] = refits.backtest(model.get_params(), plan, retune_every, level=None)
+            results[name] = backtests.backtest(
+                model._job(plan.panel), plan, retune_every, level=None
+            )
         else:
-            outcomes = roll(model if name in naive else Foreign(model), plan)
+            outcomes = roll(model if name in naive else Foreign(model), plan, Runner())
             results[name] = BacktestResult(plan, outcomes, ar_order)
     return tabulate(results, baseline, loss)

@@ -12,9 +12,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sparsevar import _checks
-from sparsevar._api import refits
+from sparsevar._api import backtests, refits
+from sparsevar._api.job import Job, warn
 from sparsevar._api.summary import Summary
 from sparsevar._data.exog import read_with_exog
+from sparsevar._data.panel import Panel
 from sparsevar._dynamics import responses, stability
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
@@ -23,11 +25,8 @@ from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
-from sparsevar._runtime import threads
-from sparsevar._runtime.progress import bar
 from sparsevar._var import fitting
 from sparsevar._var.advice import advise
-from sparsevar._var.spec import Spec
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -162,12 +161,13 @@ class SparseVAR(BaseEstimator):
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit to ``y``, with exogenous series for the same times if given."""
         panel = read_with_exog(y, exog)
-        spec = Spec.check(self.get_params(), panel)
+        job = self._job(panel)
+        spec = job.spec
         fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
-        with bar("fitting" if self.progress else None):
-            fit = fitting.fit(panel, spec, threads.count(self.n_jobs))
+        with job.runner.bar("fitting"):
+            fit = fitting.fit(panel, spec, job.runner.n_threads)
         self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
-        refits.warn(self._fit.warnings())
+        warn(self._fit.warnings())
         return self
 
     def forecast(
@@ -254,7 +254,7 @@ class SparseVAR(BaseEstimator):
             Also give intervals of this level, and their coverage.
         """
         plan = Plan.check(read_with_exog(y, exog), start, horizon, window)
-        return refits.backtest(self.get_params(), plan, retune_every, level)
+        return backtests.backtest(self._job(plan.panel), plan, retune_every, level)
 
     def residuals(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """One-step errors for each row of ``y`` that has a full past; NaN where it is missing.
@@ -321,7 +321,8 @@ class SparseVAR(BaseEstimator):
         ``frequency`` is the share of random halves of ``y`` that give it over 0.15.
         ``score`` grows with its probability and size in all of these.
         """
-        return refits.rank_edges(self.get_params(), read_with_exog(y, exog), n_resamples, kind)
+        panel = read_with_exog(y, exog)
+        return refits.rank_edges(self._job(panel), panel, n_resamples, kind)
 
     def test_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Granger tests of every ordered pair that may be an edge. The model is unchanged.
@@ -329,14 +330,16 @@ class SparseVAR(BaseEstimator):
         The columns are ``source``, ``target``, the F ``statistic``, ``p_value`` and ``q_value``.
         Among the pairs with a q-value under 0.1, about a tenth at most are expected to be false.
         """
-        return refits.test_edges(self.get_params(), read_with_exog(y, exog))
+        panel = read_with_exog(y, exog)
+        return refits.test_edges(self._job(panel), panel)
 
     def replicate_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Each replicate's directed :meth:`edge_table`, shrunk towards the pooled one.
 
         Rows are indexed by replicate. The model is unchanged.
         """
-        return refits.replicate_edges(self.get_params(), read_with_exog(y, exog))
+        panel = read_with_exog(y, exog)
+        return refits.replicate_edges(self._job(panel), panel)
 
     def irf(self, steps: int = 10, kind: str = "plain") -> pd.DataFrame:
         """Impulse responses, with rows (step, response) from step 0 and a column per impulse.
@@ -353,7 +356,7 @@ class SparseVAR(BaseEstimator):
     ) -> Interval:
         """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
         self._check_dynamics(steps, kind, responses.RESPONSES, minimum=0)
-        bands = refits.response_bands(self._fit_params, self._fit, steps, kind, level, n_resamples)
+        bands = refits.response_bands(self._fit_job, self._fit, steps, kind, level, n_resamples)
         point, lower, upper = (
             responses.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
         )
@@ -390,7 +393,7 @@ class SparseVAR(BaseEstimator):
             _checks.choice("kind", kind, responses.SHOCKS),
         )
         panel = read_with_exog(y, exog)
-        return refits.rolling_connectedness(self.get_params(), panel, window, steps, kind, stride)
+        return refits.rolling_connectedness(self._job(panel), panel, window, steps, kind, stride)
 
     def is_stable(self) -> bool:
         """Whether all roots are inside the unit circle, so that shocks die out."""
@@ -398,7 +401,7 @@ class SparseVAR(BaseEstimator):
 
     def summary(self) -> str:
         """What was chosen and found, as text that a notebook shows as tables."""
-        return Summary.of(self._title, self._fitted, self._fit_params)
+        return Summary.of(self._title, self._fitted, self._fit_job.spec)
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
@@ -420,6 +423,14 @@ class SparseVAR(BaseEstimator):
     def _fit_params(self) -> dict[str, Any]:
         """The arguments as they were at the fit, whatever ``set_params`` has done since."""
         return {**self.get_params(), **self._settings}
+
+    @property
+    def _fit_job(self) -> Job:
+        """The same, checked, for the remainders: their transform is settled."""
+        return Job.check(self._fit_params | {"transform": None}, self._fitted.end)
+
+    def _job(self, panel: Panel) -> Job:
+        return Job.check(self.get_params(), panel)
 
     @property
     def _names(self) -> pd.Index:

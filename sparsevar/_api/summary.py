@@ -8,7 +8,9 @@ import pandas as pd
 
 from sparsevar._components.parts import Components
 from sparsevar._networks import edges
+from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._var.fitting import Fit
+from sparsevar._var.spec import Spec
 
 _TOP, _MOST_SERIES = 8, 200
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
@@ -20,11 +22,11 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, name: str, fit: Fit, params: dict[str, Any]) -> Self:
+    def of(cls, name: str, fit: Fit, spec: Spec) -> Self:
         """Describe a fit."""
-        title, facts = f"{name}({fit.process.p})", _facts(fit, params)
+        title, facts = f"{name}({fit.process.p})", _facts(fit, spec)
         lines = [title, "=" * len(title), *(f"{key:<17}{text}" for key, text in facts.items())]
-        html = [f"<h4>{title}</h4>", facts_table(fit, params)]
+        html = [f"<h4>{title}</h4>", facts_table(fit, spec)]
         for kind in edges.KINDS:
             table = edges.edge_table(fit.process, fit.end.names, kind, self_loops=False)
             if len(table):
@@ -52,33 +54,35 @@ class Summary(str):
         return self._html
 
 
-def facts_table(fit: Fit, params: dict[str, Any]) -> str:
+def facts_table(fit: Fit, spec: Spec) -> str:
     """What was chosen and found, as HTML."""
     left = 'style="text-align:left"'
     rows = (
         f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in _facts(fit, params).items()
+        for name, text in _facts(fit, spec).items()
     )
     return f"<table>{''.join(rows)}</table>"
 
 
-def _facts(fit: Fit, params: dict[str, Any]) -> dict[str, str]:
+def _facts(fit: Fit, spec: Spec) -> dict[str, str]:
     process, tuning, q = fit.process, fit.report.tuning, fit.process.q
-    hubs, criterion = edges.hub_table(process, fit.end.names), params["selection"].upper()
+    settings, hubs = spec.settings, edges.hub_table(process, fit.end.names)
+    criterion = settings.selection.upper()
+    kind = next(name for name, known in PENALTIES.items() if known is settings.penalty)
 
     def penalty(name: str, method: str) -> str:
-        source = f"by {method}" if params[name] is None else "as given"
+        source = f"by {method}" if getattr(settings, name) is None else "as given"
         return f"{getattr(tuning, name):.4g}, {source}"
 
     of_precision = "BIC" if criterion == "BIC" else "EBIC"
-    if params["adaptive"] is True:
+    if settings.adaptive_precision:
         of_precision = "cross-validation, weighted by pair"
-    with_or_without = "with" if params["covariance"] else "without"
+    with_or_without = "with" if settings.covariance else "without"
     n_directed, n_pairs = hubs["out_degree"].sum(), hubs["contemporaneous_degree"].sum() // 2
     facts = {
         "Data": f"{q} series, {fit.lengths.sum()} rows",
         "Lags": str(process.p),
-        "Penalty": f"{params['penalty']}, {with_or_without} covariance",
+        "Penalty": f"{kind}, {with_or_without} covariance",
         "alpha": penalty("alpha", "cross-validation" if criterion == "CV" else criterion),
         "alpha_precision": penalty("alpha_precision", of_precision),
         "Own lags": "shrunk towards each series' own autoregression"

@@ -11,6 +11,7 @@ from sparsevar._evaluation.forecasters import Outcome, baselines
 from sparsevar._evaluation.metrics import diebold_mariano
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.rolling import roll
+from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
 
 LOSSES = {"absolute": np.abs, "squared": np.square}
@@ -110,7 +111,7 @@ class BacktestResult:
     def baselines(self) -> dict[str, "BacktestResult"]:
         """The same backtest of the training mean, the last value and a per-series AR(p)."""
         return {
-            name: BacktestResult(self._plan, roll(forecaster, self._plan), self._ar_order)
+            name: BacktestResult(self._plan, roll(forecaster, self._plan, Runner()), self._ar_order)
             for name, forecaster in baselines(self._ar_order).items()
         }
 

@@ -5,22 +5,21 @@ from typing import Any
 
 from sparsevar._evaluation.forecasters import Forecaster, Outcome
 from sparsevar._evaluation.plan import Plan
-from sparsevar._runtime.tasks import run_tasks
+from sparsevar._runtime.tasks import Runner
 
 
 def roll(
     forecaster: Forecaster,
     plan: Plan,
+    runner: Runner,
     retune_every: int = 1,
-    n_jobs: int | None = 1,
-    progress: bool = False,
 ) -> list[Outcome]:
     """Fit at every origin: first at those that tune, then at those that reuse their choices."""
     task, origins = _AtOrigin(forecaster, plan), range(len(plan.cuts))
     outcomes: dict[int, Outcome] = {}
 
     def run(items: list[tuple[int, Any]], name: str) -> None:
-        results = run_tasks(task, items, n_jobs=n_jobs, progress=name if progress else None)
+        results = runner.map(task, items, name)
         outcomes.update(zip((origin for origin, _ in items), results, strict=True))
 
     run([(origin, None) for origin in origins[::retune_every]], "tuning")

@@ -44,7 +44,7 @@ def render(
     return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         title=escape(title),
         version=__version__,
-        facts=facts_table(model._fitted, model._fit_params),
+        facts=facts_table(model._fitted, model._fit_job.spec),
         tuning=_image("Tuning curve", partial(plot.tuning_curve, model)) if searched else "",
         coverage=f"The {100 * level:g}% intervals held {backtest.coverage:.1%} of the values.",
         backtest_plot=_image("Backtest errors", partial(plot.backtest, backtest), 8, 3.4),

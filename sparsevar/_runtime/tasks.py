@@ -2,6 +2,8 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import joblib
@@ -16,36 +18,49 @@ _MESSAGE_BYTES = 4_000_000
 """Dask warns of much larger ones."""
 
 
-def run_tasks(
-    task: Callable[[Item, int], Result],
-    items: Sequence[Item],
-    *,
-    n_jobs: int | None,
-    progress: str | None,
-) -> list[Result]:
-    """``[task(item, n_threads) for item in items]``, with a progress bar if it is named.
+@dataclass(frozen=True)
+class Runner:
+    """The cores that work may use, and whether it shows its progress."""
 
-    ``task`` carries the data that all items share. A lone item gets all the threads; otherwise the
-    items do, and each gets one.
-    """
-    n_threads = threads.count(n_jobs)
-    if len(items) <= 1:
-        return [task(item, n_threads) for item in items]
-    backend, configured = joblib.parallel.get_active_backend()
-    client = getattr(backend, "client", None)
-    workers = configured or n_threads if n_jobs is None else n_threads
-    results = []
-    with threads.serial_blas(), bar(progress, len(items)) as advance:
-        if client is not None and n_jobs != 1:
-            found = _on_cluster(client, task, items)
-        else:
-            lazily = "generator" if backend.supports_return_generator else "list"
-            parallel = joblib.Parallel(workers, prefer="threads", return_as=lazily)
-            found = parallel(joblib.delayed(task)(item, 1) for item in items)
-        for result in found:
-            results.append(result)
-            advance()
-    return results
+    n_jobs: int | None = 1
+    progress: bool = False
+
+    @property
+    def n_threads(self) -> int:
+        """For a lone task."""
+        return threads.count(self.n_jobs)
+
+    def bar(self, name: str, total: int | None = None) -> AbstractContextManager[Any]:
+        """See :func:`progress.bar`."""
+        return bar(name if self.progress else None, total)
+
+    def map(
+        self, task: Callable[[Item, int], Result], items: Sequence[Item], name: str
+    ) -> list[Result]:
+        """``[task(item, n_threads) for item in items]``.
+
+        ``task`` carries the data that all items share. A lone item gets all the threads; otherwise
+        the items do, and each gets one.
+        """
+        n_threads = self.n_threads
+        if len(items) <= 1:
+            with self.bar(name):
+                return [task(item, n_threads) for item in items]
+        backend, configured = joblib.parallel.get_active_backend()
+        client = getattr(backend, "client", None)
+        workers = configured or n_threads if self.n_jobs is None else n_threads
+        results = []
+        with threads.serial_blas(), self.bar(name, len(items)) as advance:
+            if client is not None and self.n_jobs != 1:
+                found = _on_cluster(client, task, items)
+            else:
+                lazily = "generator" if backend.supports_return_generator else "list"
+                parallel = joblib.Parallel(workers, prefer="threads", return_as=lazily)
+                found = parallel(joblib.delayed(task)(item, 1) for item in items)
+            for result in found:
+                results.append(result)
+                advance()
+        return results
 
 
 def _on_cluster(client: Any, task: Callable[[Item, int], Result], items: Sequence[Item]) -> Any:

@@ -46,9 +46,6 @@ class Spec:
             _checks.choice("p, if it is not a number,", p, ["auto"])
         exog_lags = _checks.integer("exog_lags", params["exog_lags"], 0)
         free = _members("unpenalized_exog", params["unpenalized_exog"], panel.exog_names)
-        _checks.flag("progress", params["progress"])
-        if params["random_state"] is not None and not hasattr(params["random_state"], "normal"):
-            _checks.integer("random_state", params["random_state"], 0)
         settings, means = (
             Settings.check(params),
             _checks.choice("replicate_means", params["replicate_means"], CHOICES),

@@ -1,0 +1,49 @@
+"""The model as a forecaster in a backtest."""
+
+from dataclasses import dataclass, replace
+
+from sparsevar import _checks
+from sparsevar._api.job import Job, warn
+from sparsevar._data.panel import Panel
+from sparsevar._evaluation.forecasters import Outcome
+from sparsevar._evaluation.plan import Plan
+from sparsevar._evaluation.result import BacktestResult
+from sparsevar._evaluation.rolling import roll
+from sparsevar._forecasting import intervals
+from sparsevar._forecasting.paths import Prospect
+from sparsevar._typing import Floats
+from sparsevar._var.fitting import Choices, fit
+from sparsevar._var.offsets import offsets
+from sparsevar._var.spec import Spec
+
+
+def backtest(job: Job, plan: Plan, retune_every: int, level: float | None) -> BacktestResult:
+    """Refit and forecast at every origin of the plan."""
+    forecaster = _Forecaster(job.spec, None if level is None else _checks.fraction("level", level))
+    retune_every = _checks.integer("retune_every", retune_every, 1)
+    outcomes = roll(forecaster, plan, job.runner, retune_every)
+    warn(warning for outcome in outcomes for warning in outcome.warnings)
+    return BacktestResult(plan, outcomes, ar_order=outcomes[0].choices.p)
+
+
+@dataclass(frozen=True)
+class _Forecaster:
+    spec: Spec
+    level: float | None
+
+    def __call__(
+        self, train: Panel, future_exog: list[Floats], choices: Choices | None, n_threads: int
+    ) -> Outcome:
+        # Only intervals and gaps need Ω, and a replicate shorter than the lags has gaps too.
+        coef_only = self.level is None and len(train.replicates) == 1 and not train.has_gaps()
+        coef_only &= train.replicates[0].index.nlevels == 1
+        spec = replace(self.spec, settings=replace(self.spec.settings, coef_only=coef_only))
+        fitted = fit(train, spec, n_threads, choices)
+        ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
+        prospects = [Prospect.of(fitted, train, *end) for end in ends]
+        bounds = (
+            None
+            if self.level is None
+            else intervals.ahead(fitted, prospects, intervals.tails(self.level))
+        )
+        return Outcome([x.median for x in prospects], bounds, fitted.choices, fitted.warnings())

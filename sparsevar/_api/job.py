@@ -1,0 +1,40 @@
+"""A model's arguments after their check at the door, and the way back for warnings."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sparsevar import _checks
+from sparsevar._data.panel import Panel
+from sparsevar._runtime.tasks import Runner
+from sparsevar._var.spec import Spec
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to fit, and how to run it."""
+
+    spec: Spec
+    runner: Runner
+    random_state: Any
+
+    @classmethod
+    def check(cls, params: dict[str, Any], panel: Panel) -> Self:
+        """Read a model's ``get_params()``."""
+        seed = 0 if params["random_state"] is None else params["random_state"]
+        if not hasattr(seed, "normal"):
+            _checks.integer("random_state", seed, 0)
+        runner = Runner(params["n_jobs"], _checks.flag("progress", params["progress"]))
+        return cls(Spec.check(params, panel), runner, seed)
+
+    def seeds(self, n_resamples: int) -> list[int]:
+        """One for each resample."""
+        size = _checks.integer("n_resamples", n_resamples, 1)
+        return list(map(int, _checks.generator(self.random_state).integers(2**63, size=size)))
+
+
+def warn(found: Iterable[Warning]) -> None:
+    """Raise the last warning of each kind. Fits return theirs, since they may run elsewhere."""
+    for warning in {tuple(str(warning).split()[:3]): warning for warning in found}.values():
+        warnings.warn(warning, stacklevel=3)
