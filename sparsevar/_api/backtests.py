@@ -17,13 +17,13 @@ from sparsevar._var.offsets import offsets
 from sparsevar._var.spec import Spec
 
 
-def backtest(job: Job, plan: Plan, retune_every: int, level: float | None) -> BacktestResult:
+def backtest(job: Job, plan: Plan, retune_every: int) -> BacktestResult:
     """Refit and forecast at every origin of the plan."""
-    forecaster = _Forecaster(job.spec, None if level is None else _checks.fraction("level", level))
+    forecaster = _Forecaster(job.spec, plan.level)
     retune_every = _checks.integer("retune_every", retune_every, 1)
     outcomes = roll(forecaster, plan, job.runner, retune_every)
     warn(warning for outcome in outcomes for warning in outcome.warnings)
-    return BacktestResult(plan, outcomes, ar_order=outcomes[0].choices.p)
+    return BacktestResult(plan, outcomes, outcomes[0].choices.p, job.spec.periods)
 
 
 @dataclass(frozen=True)

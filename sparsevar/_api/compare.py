@@ -8,11 +8,14 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._api import backtests
 from sparsevar._api.model import SparseVAR
+from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
-from sparsevar._evaluation.forecasters import Foreign, baselines
+from sparsevar._evaluation.baselines import SEASONAL, baselines, season_of
+from sparsevar._evaluation.forecasters import Foreign
 from sparsevar._evaluation.plan import Plan
-from sparsevar._evaluation.result import LOSSES, BacktestResult, tabulate
+from sparsevar._evaluation.result import BacktestResult, side_by_side
 from sparsevar._evaluation.rolling import roll
+from sparsevar._evaluation.scores import LEVELS, LOSSES
 from sparsevar._runtime.tasks import Runner
 
 
@@ -28,30 +31,37 @@ def compare(
     baseline: Hashable = "last value",
     loss: str = "absolute",
     ar_order: int | None = None,
+    level: float | None = None,
+    by: str | None = None,
 ) -> pd.DataFrame:
     """Backtest models beside the training mean, the last value and a per-series AR(p).
+
+    Where there is a season, they are joined by "seasonal naive", which repeats the last cycle.
 
     Parameters
     ----------
     models : {name: model}
         Each a :class:`SparseVAR`, or anything with ``fit(frame)`` and ``forecast(steps)``.
         They are left as they were.
-    y, start, horizon, window, retune_every, exog
+    y, start, horizon, window, retune_every, exog, level
         As for :meth:`SparseVAR.backtest`.
     baseline : name
-        The row that ratios and tests refer to: a model, "training mean", "last value" or "AR(p)"
-        with p written out.
+        The row that ratios and tests refer to: a model, or a baseline with any p written out.
     loss : {"absolute", "squared"}
         The loss of the Diebold–Mariano test, averaged over series at each origin.
     ar_order : int, optional
         By default the largest ``p`` among the models, or 1.
+    by : {"series", "horizon"}, optional
+        Gives the rows for each of these.
 
     Returns
     -------
     DataFrame
-        A row per model, with ``mafe``, ``msfe``, ``mafe_ratio``, ``msfe_ratio``, ``dm_statistic``
-        (negative is better than the baseline) and its two-sided ``p_value``. Those two are NaN
-        unless the forecasts outnumber the steps of the horizon.
+        A row per model. ``mafe``, ``msfe``, ``mafe_ratio``, ``msfe_ratio``, ``dm_statistic``
+        (negative is better than the baseline) and its two-sided ``p_value`` depend on the data's
+        units. ``mase``, ``mase_ratio`` and ``mase_p_value`` do not, and are shown first. A
+        ``level`` adds ``coverage`` and ``interval_score``, which are NaN for another library's
+        model. Tests are NaN unless the forecasts outnumber the steps of the horizon.
     """
     if not isinstance(models, Mapping):
         raise TypeError("models must be a dict from names to models.")
@@ -61,21 +71,28 @@ def compare(
     if ar_order is None:
         orders = [model.p for model in models.values() if isinstance(model, SparseVAR)]
         ar_order = max((p for p in orders if not isinstance(p, str)), default=1)
-    naive = baselines(_checks.integer("ar_order", ar_order, 1))
-    if taken := [name for name in naive if name in models]:
+    ar_order = _checks.integer("ar_order", ar_order, 1)
+    if taken := [name for name in baselines(ar_order, None, None) if name in models]:
         raise ValueError(f"The names {_checks.listing(taken)} belong to baselines; choose others.")
-    if baseline not in (names := [*models, *naive]):
-        raise ValueError(f"baseline must be one of {_checks.listing(names, 20)}, not {baseline!r}.")
     _checks.choice("loss", loss, LOSSES)
+    by = None if by is None else _checks.choice("by", by, LEVELS)
 
-    plan = Plan.check(read_with_exog(y, exog), start, horizon, window)
-    results: dict[Hashable, BacktestResult] = {}
-    for name, model in {**models, **naive}.items():
-        if isinstance(model, SparseVAR):
-            results[name] = backtests.backtest(
-                model._job(plan.panel), plan, retune_every, level=None
-            )
-        else:
-            outcomes = roll(model if name in naive else Foreign(model), plan, Runner())
-            results[name] = BacktestResult(plan, outcomes, ar_order)
-    return tabulate(results, baseline, loss)
+    plan = Plan.check(read_with_exog(y, exog), start, horizon, window, level)
+    jobs = {name: x._job(plan.panel) for name, x in models.items() if isinstance(x, SparseVAR)}
+    periods = tuple(period for job in jobs.values() for period in job.spec.periods)
+    if baseline == SEASONAL and not periods:
+        periods = Clock.of(plan.panel).periods()
+    naive = baselines(ar_order, season_of(plan.training(0)[1], periods), plan.level)
+    rivals = {name: Foreign(model) for name, model in models.items()}
+    everyone = rivals | {name: rule for name, rule in naive.items() if name not in models}
+    if baseline not in everyone:
+        raise ValueError(
+            f"baseline must be one of {_checks.listing(everyone, 20)}, not {baseline!r}."
+        )
+    results = {
+        name: backtests.backtest(jobs[name], plan, retune_every)
+        if name in jobs
+        else BacktestResult(plan, roll(forecaster, plan, Runner()), ar_order, periods)
+        for name, forecaster in everyone.items()
+    }
+    return side_by_side(results, baseline, loss, by)

@@ -15,9 +15,13 @@ from sparsevar import _checks
 from sparsevar._api import backtests, refits
 from sparsevar._api.job import Job, warn
 from sparsevar._api.summary import Summary
+from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
-from sparsevar._dynamics import responses, stability
+from sparsevar._dynamics import connectedness, responses, stability
+from sparsevar._dynamics.connectedness import Spillover
+from sparsevar._dynamics.responses import Shock
+from sparsevar._evaluation.diagnostics import diagnose
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._forecasting import hindsight, outlook
@@ -25,8 +29,10 @@ from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
+from sparsevar._typing import Floats
 from sparsevar._var import fitting
 from sparsevar._var.advice import advise
+from sparsevar._var.process import Process
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -251,10 +257,10 @@ class SparseVAR(BaseEstimator):
         retune_every : int
             Penalties and lag order are chosen at every such origin, and kept in between.
         level : float, optional
-            Also give intervals of this level, and their coverage.
+            Also give intervals of this level, with their coverage and score.
         """
-        plan = Plan.check(read_with_exog(y, exog), start, horizon, window)
-        return backtests.backtest(self._job(plan.panel), plan, retune_every, level)
+        plan = Plan.check(read_with_exog(y, exog), start, horizon, window, level)
+        return backtests.backtest(self._job(plan.panel), plan, retune_every)
 
     def residuals(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """One-step errors for each row of ``y`` that has a full past; NaN where it is missing.
@@ -262,6 +268,18 @@ class SparseVAR(BaseEstimator):
         They are on the scale of ``covariance_``: for a series in logs, errors of the log.
         """
         return hindsight.residuals(self._fitted, y, exog)
+
+    def diagnostics(self, y: Any, exog: Any = None) -> pd.DataFrame:
+        """What each series' :meth:`residuals` still show, with a ``verdict`` and a ``remedy``.
+
+        The p-values test for autocorrelation, a changing variance and tails that are not Gaussian.
+        The verdict allows for the number of series. ``wild_rows`` counts errors beyond about five
+        standard deviations.
+        """
+        fit = self._fitted
+        own_lags = sum(matrix.diagonal() != 0 for matrix in fit.process.lags)
+        periods = (*Clock.of(fit.end).periods(), *self._fit_job.spec.periods)
+        return diagnose(self.residuals(y, exog), np.asarray(own_lags).tolist(), periods)
 
     def components(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Columns "level", "season" and "remainder", each by series.
@@ -341,41 +359,70 @@ class SparseVAR(BaseEstimator):
         panel = read_with_exog(y, exog)
         return refits.replicate_edges(self._job(panel), panel)
 
-    def irf(self, steps: int = 10, kind: str = "plain") -> pd.DataFrame:
+    def irf(
+        self, steps: int = 10, kind: str = "plain", *, cumulative: bool = False, order: Any = None
+    ) -> pd.DataFrame:
         """Impulse responses, with rows (step, response) from step 0 and a column per impulse.
 
-        "plain" shocks one series by one unit. "orthogonal" (in column order) and "generalized"
-        (Pesaran and Shin) shock it by one standard deviation, with the shocks that go with it.
+        Parameters
+        ----------
+        kind : {"plain", "orthogonal", "generalized", "exog"}
+            "plain" shocks one series by one unit. "orthogonal" and "generalized" (Pesaran and Shin)
+            shock it by one standard deviation, with the shocks that go with it. "exog" raises one
+            exogenous series by one unit, for one step.
+        cumulative : bool
+            Sums the responses, which gives those of a differenced series' level, or those to a
+            lasting rise in an exogenous series.
+        order : list of names, optional
+            For orthogonal shocks, each of which moves only later series at once. Those not named
+            follow in column order.
         """
-        self._check_dynamics(steps, kind, responses.RESPONSES, minimum=0)
-        values = responses.responses(self._fit.process, steps, kind)
-        return responses.by_step(values, 0, self._names, ("response", "impulse"))
+        shock = Shock.check(kind, order, self._names, cumulative)
+        return self._responses(shock.responses(self._ahead(steps, 0), steps), shock)
 
     def irf_interval(
-        self, steps: int = 10, kind: str = "plain", level: float = 0.95, n_resamples: int = 200
+        self,
+        steps: int = 10,
+        kind: str = "plain",
+        level: float = 0.95,
+        n_resamples: int = 200,
+        *,
+        cumulative: bool = False,
+        order: Any = None,
     ) -> Interval:
         """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
-        self._check_dynamics(steps, kind, responses.RESPONSES, minimum=0)
-        bands = refits.response_bands(self._fit_job, self._fit, steps, kind, level, n_resamples)
-        point, lower, upper = (
-            responses.by_step(values, 0, self._names, ("response", "impulse")) for values in bands
-        )
+        shock = Shock.check(kind, order, self._names, cumulative)
+        self._ahead(steps, 0)
+        bands = refits.response_bands(self._fit_job, self._fit, steps, shock, level, n_resamples)
+        point, lower, upper = (self._responses(values, shock) for values in bands)
         return point, lower, upper
 
-    def fevd(self, steps: int = 10, kind: str = "orthogonal") -> pd.DataFrame:
+    def fevd(self, steps: int = 10, kind: str = "orthogonal", *, order: Any = None) -> pd.DataFrame:
         """Shares of forecast error variance, with rows (step, series) and a column per shock."""
-        self._check_dynamics(steps, kind, responses.SHOCKS)
-        values = responses.shares(self._fit.process, steps, kind)
-        return responses.by_step(values, 1, self._names, ("series", "shock"))
+        shock = Shock.check(_checks.choice("kind", kind, responses.SHOCKS), order, self._names)
+        values, names = shock.shares(self._ahead(steps), steps), self._names.to_flat_index()
+        return responses.by_step(values, 1, names.rename("series"), names.rename("shock"))
 
-    def connectedness(self, steps: int = 10, kind: str = "generalized") -> pd.DataFrame:
+    def connectedness(
+        self, steps: int = 10, kind: str = "generalized", *, band: Any = None, order: Any = None
+    ) -> pd.DataFrame:
         """The Diebold–Yilmaz table, in percent: rows receive, and columns give.
 
         It has a column "from" and rows "to" and "net". The total is ``.loc["to", "from"]``.
         A sparse B drops small spillovers; with rows enough, ``alpha=0`` keeps them.
+
+        ``band=(shortest, longest)`` keeps the part that is due to cycles of so many rows (Baruník
+        and Křehlík). The tables of ``(2, 12)`` and ``(12, None)`` add up to the whole one.
         """
-        self._check_dynamics(steps, kind, responses.SHOCKS)
-        return responses.connectedness(self._fit.process, steps, kind, self._names)
+        spillover = Spillover.check(steps, kind, order, band, self._names)
+        return connectedness.table(self._ahead(steps), spillover, self._names)
+
+    def pairwise_connectedness(
+        self, steps: int = 10, kind: str = "generalized", *, band: Any = None, order: Any = None
+    ) -> pd.DataFrame:
+        """What each column gives to each row, less what it takes. Columns add up to "net"."""
+        spillover = Spillover.check(steps, kind, order, band, self._names)
+        return connectedness.pairwise(self._ahead(steps), spillover, self._names)
 
     def rolling_connectedness(
         self,
@@ -386,14 +433,13 @@ class SparseVAR(BaseEstimator):
         *,
         stride: int = 1,
         exog: Any = None,
+        band: Any = None,
+        order: Any = None,
     ) -> pd.DataFrame:
         """Columns "total", "to", "from" and "net", for a window that ends every ``stride`` rows."""
-        steps, kind = (
-            _checks.integer("steps", steps, 1),
-            _checks.choice("kind", kind, responses.SHOCKS),
-        )
         panel = read_with_exog(y, exog)
-        return refits.rolling_connectedness(self._job(panel), panel, window, steps, kind, stride)
+        spillover = Spillover.check(steps, kind, order, band, panel.names)
+        return refits.rolling_connectedness(self._job(panel), panel, window, spillover, stride)
 
     def is_stable(self) -> bool:
         """Whether all roots are inside the unit circle, so that shocks die out."""
@@ -434,17 +480,21 @@ class SparseVAR(BaseEstimator):
 
     @property
     def _names(self) -> pd.Index:
-        return self._fit.end.names
+        return self._fitted.end.names
+
+    def _ahead(self, steps: int, minimum: int = 1) -> Process:
+        """The process, to be followed for this many steps."""
+        stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, minimum))
+        return self._fit.process
 
     def _outlook(self, steps: int, history: Any, exog: Any, given: Any) -> outlook.Outlook:
-        stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, 1))
+        self._ahead(steps)
         return outlook.Outlook.of(self._fit, int(steps), history, exog, given)
 
-    def _check_dynamics(
-        self, steps: int, kind: str, kinds: tuple[str, ...], minimum: int = 1
-    ) -> None:
-        _checks.choice("kind", kind, kinds)
-        stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, minimum))
+    def _responses(self, values: Floats, shock: Shock) -> pd.DataFrame:
+        impulses = self._fit.end.exog_names if shock.kind == "exog" else self._names
+        rows, columns = self._names.to_flat_index(), impulses.to_flat_index()
+        return responses.by_step(values, 0, rows.rename("response"), columns.rename("impulse"))
 
     def _adopt(self, fit: fitting.Fit, params: dict[str, Any]) -> None:
         self._settings = deepcopy({k: v for k, v in params.items() if k not in _RUNTIME})

@@ -9,7 +9,9 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._api.job import Job, warn
 from sparsevar._data.panel import Panel
-from sparsevar._dynamics import bootstrap, responses
+from sparsevar._dynamics import bootstrap, connectedness
+from sparsevar._dynamics.connectedness import Spillover
+from sparsevar._dynamics.responses import Shock
 from sparsevar._networks import edges, granger, ranking, sample, subjects
 from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
@@ -67,18 +69,18 @@ def _plain_design(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, Lag
 
 
 def response_bands(
-    job: Job, fitted: Fit, steps: int, kind: str, level: float, n_resamples: int
+    job: Job, fitted: Fit, steps: int, shock: Shock, level: float, n_resamples: int
 ) -> tuple[Floats, Floats, Floats]:
     """Impulse responses with lower and upper bands, from a parametric bootstrap."""
     level, seeds = _checks.fraction("level", level), job.seeds(n_resamples)
-    point = responses.responses(fitted.process, steps, kind)
+    point = shock.responses(fitted.process, steps)
     memory.require(3 * point.nbytes * len(seeds), "These bands", "Lower steps or n_resamples.")
-    task = bootstrap.ResponseResample(fitted, job.spec, steps, kind)
+    task = bootstrap.ResponseResample(fitted, job.spec, steps, shock)
     return point, *bootstrap.bands(point, job.runner.map(task, seeds, "resampling"), level)
 
 
 def rolling_connectedness(
-    job: Job, panel: Panel, window: int, steps: int, kind: str, stride: int
+    job: Job, panel: Panel, window: int, spillover: Spillover, stride: int
 ) -> pd.DataFrame:
     """Fit each window afresh; the last one ends with the data."""
     window, stride = _checks.integer("window", window, 1), _checks.integer("stride", stride, 1)
@@ -86,11 +88,11 @@ def rolling_connectedness(
     if window > len(index):
         raise ValueError(f"window={window} is longer than the {len(index)} rows of y.")
     stops = range(len(index), window - 1, -stride)[::-1]
-    task = _Window(job.spec, panel, window, steps, kind)
+    task = _Window(job.spec, panel, window, spillover)
     rows, notes = zip(*job.runner.map(task, stops, "windows"), strict=True)
     warn(warning for found in notes for warning in found)
     return pd.DataFrame(
-        np.array(rows), index[np.array(stops) - 1], responses.flow_labels(panel.names)
+        np.array(rows), index[np.array(stops) - 1], connectedness.flow_labels(panel.names)
     )
 
 
@@ -99,12 +101,11 @@ class _Window:
     spec: Spec
     panel: Panel
     length: int
-    steps: int
-    kind: str
+    spillover: Spillover
 
     def __call__(self, stop: int, n_threads: int) -> tuple[Floats, list[Warning]]:
         parts = (part.rows(stop - self.length, stop) for part in self.panel.replicates)
         fitted = fit(
             replace(self.panel, replicates=tuple(filter(len, parts))), self.spec, n_threads
         )
-        return responses.flows(fitted.process, self.steps, self.kind), fitted.warnings()
+        return connectedness.flows(fitted.process, self.spillover), fitted.warnings()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._data.panel import Panel
-from sparsevar._dynamics import responses
+from sparsevar._dynamics.responses import Shock
 from sparsevar._forecasting.paths import shock_root
 from sparsevar._typing import Floats
 from sparsevar._var.fitting import Fit, Givens, fit_remainders
@@ -20,7 +20,7 @@ class ResponseResample:
     fitted: Fit
     spec: Spec
     steps: int
-    kind: str
+    shock: Shock
 
     def __call__(self, seed: int, n_threads: int) -> Floats:
         process, rng = self.fitted.process, np.random.default_rng(seed)
@@ -38,7 +38,7 @@ class ResponseResample:
         refit, _ = fit_remainders(
             panel, self.spec, n_threads, self.fitted.choices, self.fitted.components
         )
-        return responses.responses(refit.process, self.steps, self.kind)
+        return self.shock.responses(refit.process, self.steps)
 
     def _guess(self, rng: np.random.Generator) -> Givens:
         """For a file that lacks them: start at the mean, with exogenous noise of the right size."""

@@ -1,89 +1,89 @@
-"""Impulse responses, variance decompositions and connectedness."""
+"""Impulse responses and variance decompositions."""
 
-from itertools import islice
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sparsevar import _checks
 from sparsevar._runtime import memory
-from sparsevar._typing import Floats
+from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process, require_finite
 
 SHOCKS = ("orthogonal", "generalized")
-RESPONSES = ("plain", *SHOCKS)
+RESPONSES = ("plain", *SHOCKS, "exog")
 
 
-def responses(process: Process, steps: int, kind: str) -> Floats:
-    """(steps + 1, response, impulse), in the user's units."""
-    scale = process.scaling.scale
-    paths = _standardized_responses(process, steps, kind) * scale[:, None]
-    return paths / scale if kind == "plain" else paths
+@dataclass(frozen=True)
+class Shock:
+    """A kind of impulse, and whether its responses are summed up."""
+
+    kind: str
+    order: Ints | None = None
+    """Of the series, for orthogonal shocks."""
+    cumulative: bool = False
+
+    @classmethod
+    def check(cls, kind: Any, order: Any, names: pd.Index, cumulative: Any = False) -> Self:
+        """Read the user's arguments. Series that ``order`` omits come last, as they stand."""
+        kind = _checks.choice("kind", kind, RESPONSES)
+        if order is not None:
+            if kind != "orthogonal":
+                raise ValueError(f"order matters only with kind='orthogonal', not {kind!r}.")
+            if not pd.api.types.is_list_like(order) or isinstance(order, set):
+                raise TypeError(f"order must be a list of series, not {order!r}.")
+            first = pd.Index(_checks.positions("order", order, names), dtype=int)
+            if first.has_duplicates:
+                twice = names[first[first.duplicated()]]
+                raise ValueError(f"order names {_checks.listing(twice)} twice.")
+            order = np.r_[first, np.setdiff1d(np.arange(len(names)), first)]
+        return cls(kind, order, _checks.flag("cumulative", cumulative))
+
+    def responses(self, process: Process, steps: int) -> Floats:
+        """(steps + 1, response, impulse), in the user's units."""
+        paths = self.standardized(process, steps) * process.scaling.scale[:, None]
+        paths /= {"plain": process.scaling.scale, "exog": process.exog_scaling.scale}.get(
+            self.kind, 1
+        )
+        return require_finite(paths.cumsum(axis=0)) if self.cumulative else paths
+
+    def shares(self, process: Process, steps: int) -> Floats:
+        """(steps, series, shock) shares of the forecast error variance; each row sums to one."""
+        parts = np.cumsum(self.standardized(process, steps - 1) ** 2, axis=0)
+        return require_finite(parts / parts.sum(axis=2, keepdims=True))
+
+    def standardized(self, process: Process, steps: int) -> Floats:
+        """(steps + 1, response, impulse), not summed."""
+        memory.require(24 * (steps + 1) * process.q**2, "These responses", "Ask for fewer steps.")
+        impacts = self._impacts(process)
+        paths = np.zeros((steps + 1, *impacts.shape[1:]))
+        paths[: len(impacts)] = impacts[: steps + 1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for path, state in zip(paths[1:], process.evolve(paths[:1]), strict=False):
+                state += path
+                path[:] = state
+        return require_finite(paths)
+
+    def _impacts(self, process: Process) -> Floats:
+        """What an impulse adds directly, at its own step and any later ones."""
+        if self.kind == "exog":
+            if not process.exog.size:
+                raise ValueError("kind='exog' needs a model that was fitted with exog.")
+            return process.exog
+        if self.kind == "plain":
+            return np.eye(process.q)[None]
+        if self.kind == "generalized":
+            return np.asarray(process.covariance / np.sqrt(process.covariance.diagonal()))[None]
+        if self.order is None:
+            return process.cholesky[None]
+        root, ordered = np.empty_like(process.covariance), np.ix_(self.order, self.order)
+        root[ordered] = np.linalg.cholesky(process.covariance[ordered])
+        return root[None]
 
 
-def shares(process: Process, steps: int, kind: str) -> Floats:
-    """(steps, series, shock) shares of the forecast error variance; each row sums to one."""
-    parts = np.cumsum(_standardized_responses(process, steps - 1, kind) ** 2, axis=0)
-    return require_finite(parts / parts.sum(axis=2, keepdims=True))
-
-
-def by_step(values: Floats, first: int, names: pd.Index, axes: tuple[str, str]) -> pd.DataFrame:
-    """Label (steps, q, q) values with rows (step, series) and one column per series."""
-    names, steps = names.to_flat_index(), range(first, first + len(values))
-    index = pd.MultiIndex.from_product([steps, names], names=["step", axes[0]])
-    return pd.DataFrame(values.reshape(len(index), -1), index, names.rename(axes[1]))
-
-
-def _total(taken: Floats, process: Process) -> float:
-    """The mean share taken from others. A constant series has no variance to share out."""
-    return float(taken.sum() / max(process.scaling.varies.sum(), 1))
-
-
-def _spillovers(table: Floats) -> dict[str, Floats]:
-    """What each series gives to the others and takes from them, from a table in percent."""
-    given, taken = table.sum(axis=0) - table.diagonal(), table.sum(axis=1) - table.diagonal()
-    return {"to": given, "from": taken, "net": given - taken}
-
-
-def connectedness(process: Process, steps: int, kind: str, names: pd.Index) -> pd.DataFrame:
-    """The table of Diebold and Yilmaz, in percent, with the total in its corner."""
-    table = 100 * shares(process, steps, kind)[-1]
-    flow = _spillovers(table)
-    values = np.block(
-        [
-            [table, flow["from"][:, None]],
-            [flow["to"], _total(flow["from"], process)],
-            [flow["net"], 0.0],
-        ]
-    )
-    labels, margins = list(names), ["to", "net", "from"]
-    while not set(margins).isdisjoint(labels):
-        margins = [margin + "_" for margin in margins]
-    rows, columns = ([*labels, *extra] for extra in (margins[:2], margins[2:]))
-    return pd.DataFrame(
-        values, pd.Index(rows, tupleize_cols=False), pd.Index(columns, tupleize_cols=False)
-    )
-
-
-def flows(process: Process, steps: int, kind: str) -> Floats:
-    """The table's total and margins in one row, as :func:`flow_labels` names them."""
-    margins = _spillovers(100 * shares(process, steps, kind)[-1])
-    return np.concatenate([[_total(margins["from"], process)], *margins.values()])
-
-
-def flow_labels(names: pd.Index) -> pd.MultiIndex:
-    """Columns (measure, series); the total belongs to no series."""
-    pairs = [(measure, name) for measure in ("to", "from", "net") for name in names]
-    return pd.MultiIndex.from_tuples([("total", ""), *pairs], names=["measure", "series"])
-
-
-def _standardized_responses(process: Process, steps: int, kind: str) -> Floats:
-    memory.require(24 * (steps + 1) * process.q**2, "These responses", "Ask for fewer steps.")
-    impact: Floats
-    if kind == "plain":
-        impact = np.eye(process.q)
-    elif kind == "orthogonal":
-        impact = np.linalg.cholesky(process.covariance)
-    else:
-        impact = process.covariance / np.sqrt(process.covariance.diagonal())
-    with np.errstate(over="ignore", invalid="ignore"):
-        return require_finite(np.array([impact, *islice(process.evolve([impact]), steps)]))
+def by_step(values: Floats, first: int, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    """Label (steps, rows, columns) values, with the steps counted from ``first``."""
+    steps = range(first, first + len(values))
+    index = pd.MultiIndex.from_product([steps, rows], names=["step", rows.name])
+    return pd.DataFrame(values.reshape(len(index), -1), index, columns)

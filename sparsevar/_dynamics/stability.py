@@ -37,7 +37,7 @@ def warn_if_explosive(process: Process, steps: int) -> None:
         warnings.warn(
             f"The fit is explosive: shocks grow by about {rate - 1:.0%} a step, so results {steps} "
             "steps ahead are unreliable. Take logarithms or differences of growing series.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

@@ -1,6 +1,7 @@
 """Where a rolling evaluation cuts the data."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
@@ -26,9 +27,18 @@ class Plan:
     by_horizon: bool
     """Whether a list of horizons was given, so that results get a level for them."""
     window: int | None
+    level: float | None
+    """Of the intervals, if any."""
 
     @classmethod
-    def check(cls, panel: Panel, start: Any, horizon: Any = 1, window: int | None = None) -> Self:
+    def check(
+        cls,
+        panel: Panel,
+        start: Any,
+        horizon: Any = 1,
+        window: int | None = None,
+        level: Any = None,
+    ) -> Self:
         """Read the user's arguments."""
         listed = pd.api.types.is_list_like(horizon)
         given = horizon if listed else [horizon]
@@ -37,6 +47,7 @@ class Plan:
             raise ValueError("horizon must hold at least one number of steps.")
         if window is not None:
             window = _checks.integer("window", window, 1)
+        level = None if level is None else _checks.fraction("level", level)
         lengths = np.array([len(part) for part in panel.replicates])
         if isinstance(start, Integral):
             rows = np.arange(_checks.integer("start", start, 1), lengths.max())
@@ -52,7 +63,9 @@ class Plan:
                 "anything else is the first time to forecast."
             )
         due &= cuts + horizons[0] <= lengths
-        return cls(panel, cuts[due.any(axis=1)], due[due.any(axis=1)], horizons, listed, window)
+        return cls(
+            panel, cuts[due.any(axis=1)], due[due.any(axis=1)], horizons, listed, window, level
+        )
 
     def training(self, origin: int) -> tuple[list[int], Panel]:
         """The numbers of the replicates that have rows at this origin, and those rows."""
@@ -65,10 +78,29 @@ class Plan:
         parts = {r: part for r, part in parts.items() if len(part)}
         return list(parts), replace(self.panel, replicates=tuple(parts.values()))
 
+    @cached_property
+    def unit(self) -> Floats:
+        """(q,) the mean absolute change before the first origin, by which errors are scaled.
+
+        A series that had not changed by then takes that of all rows, or else NaN.
+        """
+        unit = _mean_change(self.training(0)[1])
+        return np.where(unit > 0, unit, _mean_change(self.panel)) if np.isnan(unit).any() else unit
+
     def future_exog(self, origin: int, r: int) -> Floats:
         """Exogenous values over the longest horizon. Past the data's end nothing is scored."""
         exog = self.panel.replicates[r].exog
         return exog[np.minimum(self.cuts[origin, r] + np.arange(self.horizons[-1]), len(exog) - 1)]
+
+
+def _mean_change(panel: Panel) -> Floats:
+    """From one observed value to the next."""
+    sums = np.zeros((2, len(panel.names)))
+    for part in panel.replicates:
+        values = pd.DataFrame(part.values, dtype=float)
+        changes = (values - values.ffill().shift()).abs()
+        sums += [changes.sum(), changes.count()]
+    return np.where(sums[0] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
 
 
 def _cuts_by_time(panel: Panel, start: Any, lead: int) -> tuple[Ints, Ints]:

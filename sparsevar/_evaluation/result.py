@@ -1,20 +1,21 @@
 """The forecasts of a backtest beside what happened, and how they compare with others."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsevar._evaluation.forecasters import Outcome, baselines
-from sparsevar._evaluation.metrics import diebold_mariano
+from sparsevar import _checks
+from sparsevar._evaluation import scores
+from sparsevar._evaluation.baselines import baselines, season_of
+from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.rolling import roll
 from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
-
-LOSSES = {"absolute": np.abs, "squared": np.square}
 
 
 class BacktestResult:
@@ -30,8 +31,10 @@ class BacktestResult:
         The intervals, if the backtest was given a ``level``.
     """
 
-    def __init__(self, plan: Plan, outcomes: list[Outcome], ar_order: int) -> None:
-        self._plan, self._ar_order = plan, ar_order
+    def __init__(
+        self, plan: Plan, outcomes: list[Outcome], ar_order: int, periods: tuple[float, ...]
+    ) -> None:
+        self._plan, self._ar_order, self._periods = plan, ar_order, periods
         parts = plan.panel.replicates
         present = [plan.training(origin)[0] for origin in range(len(outcomes))]
         horizons, origins, frames = [], [], []
@@ -89,72 +92,106 @@ class BacktestResult:
     @property
     def mafe_by_horizon(self) -> pd.Series:
         """The MAFE at each horizon."""
-        return self._mafe_by(pd.Index(self._horizon, name="horizon"))
+        return _mean_by(self.errors.abs(), pd.Index(self._horizon, name="horizon"), "mafe")
 
     @property
     def mafe_by_replicate(self) -> pd.Series:
         """The MAFE of each replicate; data without replicates is replicate 0."""
-        index = self.actuals.index
-        if self._plan.panel.level is None:
-            return self._mafe_by(pd.Index(np.zeros(len(index), int), name="replicate"))
-        return self._mafe_by(index.get_level_values(int(self._plan.by_horizon)))
+        keys = pd.Index(np.zeros(len(self.actuals), int), name="replicate")
+        if self._plan.panel.level is not None:
+            keys = self.actuals.index.get_level_values(int(self._plan.by_horizon))
+        return _mean_by(self.errors.abs(), keys, "mafe")
+
+    @property
+    def mase(self) -> float:
+        """The mean absolute error, with each series in units of its mean absolute change.
+
+        That is measured before the first origin. A series that never changes is left out.
+        """
+        return scores.mean(self._errors.scaled)
+
+    @property
+    def mase_by_series(self) -> pd.Series:
+        """The MASE of each series that changes and has an observed value."""
+        return self._scaled.mean().dropna().rename("mase")
+
+    @property
+    def mase_by_horizon(self) -> pd.Series:
+        """The MASE at each horizon."""
+        return _mean_by(self._scaled, pd.Index(self._horizon, name="horizon"), "mase")
 
     @property
     def coverage(self) -> float | None:
         """The share of observed values inside their intervals, if a ``level`` was given."""
-        if self.lower is None or self.upper is None:
-            return None
-        inside = (self.lower <= self.actuals) & (self.actuals <= self.upper)
-        return float(inside.to_numpy().sum() / self.actuals.count().sum())
+        return None if self.lower is None else self._errors.of_intervals()[0]
+
+    @property
+    def interval_score(self) -> float | None:
+        """Winkler's score in the units of :attr:`mase`, if a ``level`` was given; lower is better.
+
+        It is an interval's width, plus 2 / (1 − level) times the distance by which it missed.
+        """
+        return None if self.lower is None else self._errors.of_intervals()[1]
 
     @cached_property
     def baselines(self) -> dict[str, "BacktestResult"]:
-        """The same backtest of the training mean, the last value and a per-series AR(p)."""
+        """The same backtest of the training mean, the last value and a per-series AR(p).
+
+        Where there is a season, "seasonal naive" repeats the last cycle.
+        """
+        plan = self._plan
+        rules = baselines(self._ar_order, season_of(plan.training(0)[1], self._periods), plan.level)
         return {
-            name: BacktestResult(self._plan, roll(forecaster, self._plan, Runner()), self._ar_order)
-            for name, forecaster in baselines(self._ar_order).items()
+            name: BacktestResult(plan, roll(rule, plan, Runner()), self._ar_order, self._periods)
+            for name, rule in rules.items()
         }
 
-    def table(self) -> pd.DataFrame:
+    def table(self, by: str | None = None, baseline: str = "last value") -> pd.DataFrame:
         """This result beside the baselines, as :func:`compare` lays them out."""
-        return tabulate({"model": self, **self.baselines}, "last value", "absolute")
+        results = {"model": self, **self.baselines}
+        return side_by_side(results, _checks.choice("baseline", baseline, results), "absolute", by)
 
     def __repr__(self) -> str:
+        return f"{self._heading}\n{self.table()!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._heading}</p>{self.table()._repr_html_()}"
+
+    @property
+    def _heading(self) -> str:
         covered = "" if self.coverage is None else f", coverage {self.coverage:.1%}"
-        heading = f"Backtest from {len(self._plan.cuts)} origins{covered}"
-        return f"{heading}\n{self.table().to_string(float_format='{:.4g}'.format)}"
+        return f"Backtest from {len(self._plan.cuts)} origins{covered}"
 
-    def _mafe_by(self, groups: pd.Index) -> pd.Series:
-        errors = self.errors.abs().set_axis(groups)
-        totals = pd.DataFrame({"sum": errors.sum(axis=1), "n": errors.count(axis=1)})
-        totals = totals.groupby(level=0, sort=False).sum()
-        return (totals["sum"] / totals["n"]).dropna().rename("mafe")
+    @property
+    def _scaled(self) -> pd.DataFrame:
+        return self.errors.abs() / self._plan.unit
 
-
-def tabulate(results: Mapping[Any, BacktestResult], baseline: Hashable, loss: str) -> pd.DataFrame:
-    """One row per model, and per horizon if there is a list of them."""
-    reference, tables = results[baseline], {}
-    for h in reference._plan.horizons:
-        at = reference._horizon == h
-        origin, base = reference._origin[at], reference.errors.to_numpy()[at]
-        count = np.bincount(origin, (~np.isnan(base)).sum(axis=1))
-        if not count.any():
-            continue
-        rows = []
-        for result in results.values():
-            errors = result.errors.to_numpy()[at]
-            ours, theirs = ([np.nanmean(f(e)) for f in LOSSES.values()] for e in (errors, base))
-            excess = np.bincount(
-                origin, np.nansum(LOSSES[loss](errors) - LOSSES[loss](base), axis=1)
-            )
-            test = diebold_mariano(excess[count > 0] / count[count > 0], h)
-            rows.append([*ours, *map(_ratio, ours, theirs), *test])
-        columns = ["mafe", "msfe", "mafe_ratio", "msfe_ratio", "dm_statistic", "p_value"]
-        tables[h] = pd.DataFrame(
-            rows, pd.Index(list(results), name="model", tupleize_cols=False), columns
+    @property
+    def _errors(self) -> scores.Errors:
+        actual, level = self.actuals.to_numpy(), self._plan.level
+        found = scores.Errors(self.errors.to_numpy(), self._plan.unit, self._origin, self._horizon)
+        if self.lower is None or self.upper is None or level is None:
+            return found
+        lower, upper = self.lower.to_numpy(), self.upper.to_numpy()
+        miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+        return replace(
+            found, inside=1 - np.sign(miss), winkler=upper - lower + 2 / (1 - level) * miss
         )
-    return pd.concat(tables, names=["horizon"]) if reference._plan.by_horizon else tables[h]
 
 
-def _ratio(ours: float, theirs: float) -> float:
-    return ours / theirs if theirs else np.inf if ours else 1.0
+def side_by_side(
+    results: Mapping[Any, BacktestResult], baseline: Hashable, loss: str, by: str | None
+) -> pd.DataFrame:
+    """The table of results that share a plan."""
+    plan = results[baseline]._plan
+    levels = {"horizon"} if plan.by_horizon else set()
+    levels |= set() if by is None else {_checks.choice("by", by, scores.LEVELS)}
+    errors = {name: result._errors for name, result in results.items()}
+    return scores.tabulate(errors, plan.panel.names.to_flat_index(), baseline, loss, levels)
+
+
+def _mean_by(errors: pd.DataFrame, groups: pd.Index, name: str) -> pd.Series:
+    errors = errors.set_axis(groups)
+    totals = pd.DataFrame({"sum": errors.sum(axis=1), "n": errors.count(axis=1)})
+    totals = totals.groupby(level=0, sort=False).sum()
+    return (totals["sum"] / totals["n"]).dropna().rename(name)

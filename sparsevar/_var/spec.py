@@ -38,6 +38,11 @@ class Spec:
         """The first rows of a replicate, which differences use up."""
         return 0 if self.request is None else int(self.request.transforms.orders.max())
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The seasons that the user stated."""
+        return () if self.request is None else self.request.periods or ()
+
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel) -> Self:
         """Read a model's ``get_params()``."""
@@ -71,10 +76,7 @@ def _members(argument: str, given: Any, names: pd.Index) -> Bools:
         raise TypeError(f"{argument} must be a list of names, not {given!r}.")
     if any(isinstance(name, bool | np.bool_ | list | np.ndarray) for name in given):
         raise TypeError(f"{argument} must list names; a mask must be a labelled DataFrame.")
-    known, wanted = set(names), set(given)
-    if unknown := [name for name in given if name not in known]:
-        raise ValueError(f"{argument} names series that the data lack: {_checks.listing(unknown)}.")
-    return np.array([name in wanted for name in names], dtype=bool)
+    return np.isin(np.arange(len(names)), _checks.positions(argument, given, names))
 
 
 def _allowed(allowed: Any, names: pd.Index) -> Bools | None:

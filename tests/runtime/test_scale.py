@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sparsevar import SparseVAR
 from sparsevar._regression import samples
 from sparsevar._runtime import memory, progress, threads
-from sparsevar._runtime.tasks import run_tasks
+from sparsevar._runtime.tasks import Runner
 from sparsevar.datasets import make_var
 from tests import truth
 
@@ -40,9 +40,7 @@ def test_cores_are_used_unless_something_else_claims_them():
     assert nested == [1, 1]
     together = threading.Barrier(threads.count(None), timeout=30)
     items = range(2 * together.parties)
-    assert len(run_tasks(lambda *_: together.wait(), items, n_jobs=None, progress=None)) == len(
-        items
-    )
+    assert len(Runner(None).map(lambda *_: together.wait(), items, "waiting")) == len(items)
 
 
 @pytest.mark.parametrize("wanted", [True, False])

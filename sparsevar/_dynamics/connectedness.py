@@ -1,0 +1,88 @@
+"""Connectedness (Diebold and Yilmaz, 2012), also by frequency (Baruník and Křehlík, 2018)."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import toeplitz
+
+from sparsevar import _checks
+from sparsevar._dynamics.responses import SHOCKS, Shock
+from sparsevar._typing import Floats
+from sparsevar._var.process import Process, require_finite
+
+
+@dataclass(frozen=True)
+class Spillover:
+    """Which shares of which forecast errors' variance are meant."""
+
+    shock: Shock
+    steps: int
+    band: tuple[float, float] | None
+    """The shortest and the longest cycle, in rows."""
+
+    @classmethod
+    def check(cls, steps: Any, kind: Any, order: Any, band: Any, names: pd.Index) -> Self:
+        """Read the user's arguments."""
+        if band is not None:
+            if not pd.api.types.is_list_like(band) or len(band) != 2:
+                raise TypeError(f"band must be two cycle lengths, such as (2, 12), not {band!r}.")
+            band = tuple(np.inf if x in (None, np.inf) else _checks.number("band", x) for x in band)
+            if not max(band[0], 2) < band[1]:
+                raise ValueError(
+                    "band must run from a shorter cycle to a longer one of over 2 rows, not "
+                    f"{band}."
+                )
+        shock = Shock.check(_checks.choice("kind", kind, SHOCKS), order, names)
+        return cls(shock, _checks.integer("steps", steps, 1), band)
+
+    def shares(self, process: Process) -> Floats:
+        """(receiver, giver) in percent of the receiver's variance at all frequencies."""
+        paths = self.shock.standardized(process, self.steps - 1)
+        whole = part = (paths**2).sum(axis=0)
+        if self.band is not None:
+            # The squared transfer function's integral over the band, in closed form.
+            high, low = (2 / max(cycle, 2) for cycle in self.band)
+            lags = np.arange(self.steps)
+            kernel = toeplitz(high * np.sinc(high * lags) - low * np.sinc(low * lags))
+            part = (np.tensordot(kernel, paths, 1) * paths).sum(axis=0)
+        return require_finite(100 * (part / whole.sum(axis=1, keepdims=True)))
+
+
+def table(process: Process, spillover: Spillover, names: pd.Index) -> pd.DataFrame:
+    """The shares with their margins, and the total in the corner."""
+    shares = spillover.shares(process)
+    total, given, taken = _margins(shares, process)
+    values = np.block([[shares, taken[:, None]], [given, total], [given - taken, 0.0]])
+    labels, margins = list(names), ["to", "net", "from"]
+    while not set(margins).isdisjoint(labels):
+        margins = [margin + "_" for margin in margins]
+    rows, columns = ([*labels, *extra] for extra in (margins[:2], margins[2:]))
+    return pd.DataFrame(
+        values, pd.Index(rows, tupleize_cols=False), pd.Index(columns, tupleize_cols=False)
+    )
+
+
+def pairwise(process: Process, spillover: Spillover, names: pd.Index) -> pd.DataFrame:
+    """What each column gives to each row, less what it takes from it."""
+    shares, names = spillover.shares(process), names.to_flat_index()
+    return pd.DataFrame(shares - shares.T, names.rename("to"), names.rename("from"))
+
+
+def flows(process: Process, spillover: Spillover) -> Floats:
+    """The table's total and margins in one row, as :func:`flow_labels` names them."""
+    total, given, taken = _margins(spillover.shares(process), process)
+    return np.concatenate([[total], given, taken, given - taken])
+
+
+def flow_labels(names: pd.Index) -> pd.MultiIndex:
+    """Columns (measure, series); the total belongs to no series."""
+    pairs = [(measure, name) for measure in ("to", "from", "net") for name in names]
+    return pd.MultiIndex.from_tuples([("total", ""), *pairs], names=["measure", "series"])
+
+
+def _margins(shares: Floats, process: Process) -> tuple[float, Floats, Floats]:
+    """The total, and what each series gives and takes. A constant one has nothing to share out."""
+    given, taken = (shares.sum(axis=axis) - shares.diagonal() for axis in (0, 1))
+    return float(taken.sum() / max(process.scaling.varies.sum(), 1)), given, taken

@@ -1,0 +1,100 @@
+"""What a fit's one-step errors still show, with a verdict and a remedy in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sparsevar._data import calendar
+from sparsevar._typing import Floats
+
+_LEAST_ROWS = 12
+_LAGS, _ARCH_LAGS = 8, 4
+_FALSE_SHARE = 0.05
+"""Of the findings of one kind, over all series."""
+_WILD = 5.0
+"""In robust standard deviations."""
+_FINDINGS = {
+    "autocorrelation": (
+        "errors are autocorrelated",
+        "raise p, or set season or trend (AutoSparseVAR chooses them)",
+    ),
+    "variance": (
+        "the variance changes",
+        "take logs if it grows with the level, or fit a calmer stretch; prefer forecast_interval, "
+        "which follows it, to simulate",
+    ),
+    "tails": (
+        "errors are not Gaussian",
+        "trust forecast_interval, which fits heavy tails, over simulate; take logs if it is skewed",
+    ),
+    "wild": (
+        "wild rows",
+        "check those values, and make them NaN if they are wrong or mark them with a dummy in exog",
+    ),
+}
+
+
+def diagnose(
+    residuals: pd.DataFrame, own_lags: Sequence[int], periods: Sequence[float]
+) -> pd.DataFrame:
+    """A row per series. ``own_lags`` counts its fitted own lags; ``periods`` are likely seasons."""
+    rows, worst = [], []
+    for (_, column), fitted in zip(residuals.items(), own_lags, strict=True):
+        seen = column.dropna()
+        size = np.abs(seen.to_numpy() - seen.median()) if len(seen) else np.empty(0)
+        # This quantile survives a series that seldom moves, unlike the median.
+        unit = np.quantile(size, 0.8) / stats.norm.ppf(0.9) if len(seen) >= _LEAST_ROWS else 0.0
+        if unit > 1e-9 * size.max(initial=0):
+            tame = np.clip((column.to_numpy() - seen.median()) / unit, -_WILD, _WILD)
+            wild = size > unit * stats.t.isf(stats.norm.sf(_WILD), len(seen) // 2)
+            rows.append(
+                [len(seen), *_tests(tame, seen.to_numpy() / unit, fitted, periods), wild.sum()]
+            )
+            worst.append(calendar.label(seen.index[size.argmax()]))
+        else:
+            rows.append([len(seen), 1.0, 1.0, 1.0, 0])
+            worst.append("")
+    columns = ["rows", "autocorrelation_p", "variance_p", "tails_p", "wild_rows"]
+    table = pd.DataFrame(rows, residuals.columns.to_flat_index().rename("series"), columns)
+    found = {"wild": table["wild_rows"].to_numpy() > 0}
+    for name in ("autocorrelation", "variance", "tails"):
+        found[name] = stats.false_discovery_control(table[f"{name}_p"]) < _FALSE_SHARE
+
+    verdicts, remedies = [], []
+    for j, time in enumerate(worst):
+        words = [
+            (finding + f", the worst at {time}" * (name == "wild"), remedy)
+            for name, (finding, remedy) in _FINDINGS.items()
+            if found[name][j]
+        ]
+        nothing = "no problem found" if time else "not tested: too few errors that vary"
+        verdicts.append("; ".join(finding for finding, _ in words) or nothing)
+        remedies.append(". ".join(remedy[0].upper() + remedy[1:] for _, remedy in words))
+    return table.assign(verdict=verdicts, remedy=remedies)
+
+
+def _tests(tame: Floats, errors: Floats, fitted: int, periods: Sequence[float]) -> list[float]:
+    """p-values. ``tame`` has its wild values clipped, and keeps its gaps so that lags stay true."""
+    from statsmodels.stats.stattools import jarque_bera  # statsmodels is slow to import.
+
+    n, seen = len(errors), tame[~np.isnan(tame)]
+    lags = max(min(_LAGS + fitted, n // 5), 2)
+    seasonal = sorted({round(x) for x in periods if lags < round(x) <= n // 3})
+    # A shrunk lag takes away about half a degree of freedom.
+    echo = _ljung_box(tame, [*range(1, lags + 1), *seasonal], fitted / 2)
+    clusters = _ljung_box((tame - seen.mean()) ** 2, list(range(1, min(_ARCH_LAGS, n // 8) + 1)), 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shift = stats.levene(seen[: n // 3], seen[-(n // 3) :])[1]
+    return [echo, 2 * np.nanmin([clusters, shift, 0.5]), jarque_bera(errors)[1]]
+
+
+def _ljung_box(x: Floats, lags: list[int], spent: float) -> float:
+    from statsmodels.tsa.stattools import acf, q_stat
+
+    if not np.nanstd(x) > 1e-9:
+        return 1.0
+    correlations = acf(x, nlags=lags[-1], missing="conservative")[lags]
+    statistic = q_stat(correlations, np.count_nonzero(x == x))[0][-1]
+    return float(stats.chi2.sf(statistic, max(len(lags) - spent, 1)))

@@ -1,0 +1,147 @@
+"""Tables that set the errors of several backtests side by side."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from html import escape
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._evaluation.metrics import diebold_mariano
+from sparsevar._typing import Bools, Floats, Ints
+
+LOSSES = {"absolute": np.abs, "squared": np.square}
+LEVELS = ("horizon", "series")
+_IN_UNITS = ["mafe", "msfe", "mafe_ratio", "msfe_ratio", "dm_statistic", "p_value"]
+_UNIT_FREE = ["mase", "mase_ratio", "mase_p_value"]
+_OF_INTERVALS = ["coverage", "interval_score"]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Arrays (forecasts, q) are NaN where the actual value is missing."""
+
+    values: Floats
+    unit: Floats
+    """(q,) each series' usual change; NaN if it never changes."""
+    origin: Ints
+    horizon: Ints
+    inside: Floats | None = None
+    winkler: Floats | None = None
+
+    @property
+    def scaled(self) -> Floats:
+        """Absolute errors in those units."""
+        return np.asarray(np.abs(self.values) / self.unit)
+
+    def part(self, rows: Bools, columns: slice) -> Self:
+        """Some forecasts of some series."""
+        inside, winkler = (
+            None if x is None else x[:, columns][rows] for x in (self.inside, self.winkler)
+        )
+        found = replace(self, values=self.values[:, columns][rows], unit=self.unit[columns])
+        found = replace(found, origin=self.origin[rows], horizon=self.horizon[rows])
+        return replace(found, inside=inside, winkler=winkler)
+
+    def of_intervals(self) -> list[float]:
+        """The coverage and the scaled interval score; NaN without intervals."""
+        if self.inside is None or self.winkler is None:
+            return [np.nan, np.nan]
+        return [mean(self.inside), mean(self.winkler / self.unit)]
+
+    def dominance(self, names: pd.Index) -> str:
+        """A sentence if one series makes up most of the MAFE, and else nothing."""
+        totals = np.nansum(np.abs(self.values), axis=0)
+        share = totals.max() / (totals.sum() + 1e-300)
+        if share <= max(0.5, 1.6 / len(names)):
+            return ""
+        return (
+            f"One series, {_checks.listing([names[totals.argmax()]])}, dominates MAFE: it makes up "
+            f"{share:.0%} of it. MASE is free of units."
+        )
+
+
+class ScoreTable(pd.DataFrame):
+    """A DataFrame that shows its unit-free columns first, and a note below.
+
+    Its own order of columns is one that programs already rely on.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_note"]
+    _note = ""
+
+    def shown(self) -> pd.DataFrame:
+        """In the order for reading."""
+        first = [name for name in _UNIT_FREE + _OF_INTERVALS if name in self]
+        return pd.DataFrame(self[first + [name for name in self if name not in first]])
+
+    def __repr__(self) -> str:
+        text = self.shown().to_string(float_format="{:.4g}".format, max_rows=60)
+        return f"{text}\n{self._note}".rstrip()
+
+    def _repr_html_(self) -> str:
+        table = self.shown().to_html(float_format="{:.4g}".format, max_rows=60, border=0)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{table}<p>{escape(self._note)}</p></div>'
+        )
+
+
+def tabulate(
+    results: Mapping[Any, Errors],
+    names: pd.Index,
+    baseline: Hashable,
+    loss: str,
+    levels: set[str],
+) -> ScoreTable:
+    """A row per model, under those of the ``levels`` "horizon" and "series" that are asked for."""
+    reference = results[baseline]
+    columns = [slice(j, j + 1) for j in range(len(names))] if "series" in levels else [slice(None)]
+    keys, rows = [], []
+    for h in np.unique(reference.horizon):
+        for j, series in enumerate(columns):
+            parts = {name: x.part(reference.horizon == h, series) for name, x in results.items()}
+            if not np.isnan(parts[baseline].values).all():
+                keys += [(h, names[j], name) for name in parts]
+                rows += [_row(x, parts[baseline], loss, int(h)) for x in parts.values()]
+    labels = [
+        pd.Index([key[k] for key in keys], name=level, tupleize_cols=False)
+        for k, level in enumerate((*LEVELS, "model"))
+        if level in {*levels, "model"}
+    ]
+    index = pd.MultiIndex.from_arrays(labels) if levels else labels[0]
+    table = pd.DataFrame(rows, index, _IN_UNITS + _UNIT_FREE + _OF_INTERVALS)
+    bounded = any(x.inside is not None for x in results.values())
+    found = ScoreTable(table if bounded else table.drop(columns=_OF_INTERVALS))
+    if "series" not in levels:
+        found._note = next(iter(results.values())).dominance(names)
+    return found
+
+
+def mean(values: Floats) -> float:
+    """Of those that are not NaN; zero if there are none."""
+    return float(np.nansum(values)) / max(int((values == values).sum()), 1)
+
+
+def _row(ours: Errors, base: Errors, loss: str, horizon: int) -> list[float]:
+    def test(excess: Floats) -> tuple[float, float]:
+        count = np.bincount(ours.origin, (excess == excess).sum(axis=1))
+        total = np.bincount(ours.origin, np.nansum(excess, axis=1))
+        return diebold_mariano(total[count > 0] / count[count > 0], horizon)
+
+    mine, theirs = ([mean(f(x.values)) for f in LOSSES.values()] for x in (ours, base))
+    mase = mean(ours.scaled)
+    return [
+        *mine,
+        *map(_ratio, mine, theirs),
+        *test(LOSSES[loss](ours.values) - LOSSES[loss](base.values)),
+        mase,
+        _ratio(mase, mean(base.scaled)),
+        test(ours.scaled - base.scaled)[1],
+        *ours.of_intervals(),
+    ]
+
+
+def _ratio(ours: float, theirs: float) -> float:
+    return ours / theirs if theirs else np.inf if ours else 1.0
