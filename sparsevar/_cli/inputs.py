@@ -1,0 +1,67 @@
+"""The data and the model that the flags describe."""
+
+import inspect
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._api.auto import AutoSparseVAR
+from sparsevar._api.loading import load
+from sparsevar._api.model import SparseVAR
+from sparsevar._io.reader import read_series
+from sparsevar.datasets import transform_fred
+
+
+@dataclass(frozen=True)
+class Data:
+    y: pd.DataFrame
+    exog: pd.DataFrame | None
+
+    @classmethod
+    def read(cls, args: Namespace, saved: SparseVAR | None = None) -> Self:
+        frame = read_series(args.file, **_given(args, inspect.signature(read_series).parameters))
+        frame = transform_fred(frame) if args.transform else frame
+        names = list(saved._fitted.end.exog_names) if saved else args.exog
+        if not names:
+            return cls(frame, None)
+        if absent := [name for name in names if name not in frame]:
+            raise ValueError(f"The file lacks the exogenous series {_checks.listing(absent)}.")
+        y = frame.drop(columns=names)
+        # Final rows with exogenous values alone are the future.
+        seen = y.notna().any(axis=1)[::-1]
+        past = (seen.groupby(level=0) if y.index.nlevels == 2 else seen).cummax()[::-1]
+        return cls(y[past], frame[names])
+
+
+def _given(args: Namespace, names: Any) -> dict[str, Any]:
+    return {
+        name: value for name, value in vars(args).items() if name in names and value is not None
+    }
+
+
+def unfitted(args: Namespace) -> SparseVAR:
+    return (AutoSparseVAR if args.auto else SparseVAR)(**_settings(args))
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    """The model's arguments. The flag --transform changes the data, so the model's is --take."""
+    given = _given(Namespace(**vars(args) | {"transform": args.take}), SparseVAR().get_params())
+    return given | {"season": "auto"} if given.get("season") == ["auto"] else given
+
+
+def fitted(args: Namespace, data: Data) -> SparseVAR:
+    return unfitted(args).fit(data.y, data.exog)
+
+
+def saved_model(args: Namespace) -> SparseVAR | None:
+    if args.model is None:
+        if args.file is None:
+            raise ValueError("Give a data file, or a saved model with --model.")
+        return None
+    given = [*_settings(args), *_given(args, ["exog"]), *["auto"] * args.auto]
+    if fixed := [name for name in given if name != "n_jobs"]:
+        raise ValueError(f"A saved model has its own settings; drop {_checks.listing(fixed)}.")
+    return load(args.model).set_params(**_given(args, ["n_jobs"]))
