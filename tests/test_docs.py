@@ -47,7 +47,7 @@ def run_example(name, monkeypatch, capsys, *arguments):
         ("quickstart", ["2009Q4", "last value", "Strongest directed", "Strongest contemporaneous"]),
         ("genes", ["frequency", "out_strength"]),
         ("diary", ["('stress', 'worry')", "sadness  energy", "Subject 1"]),
-        ("macroeconomist", ["stimulus", "Connectedness"]),
+        ("macroeconomist", ["GDP nowcast", "falls to 8%", "mase_ratio"]),
     ],
 )
 def test_examples(name, expected, monkeypatch, capsys):

@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 from sparsevar._components.choice import TRENDS
 from sparsevar._components.means import CHOICES
 from sparsevar._components.transforms import NAMES
+from sparsevar._dynamics.responses import RESPONSES, SHOCKS
+from sparsevar._evaluation.scores import LEVELS
 from sparsevar._io.reader import LAYOUTS
 from sparsevar._networks.edges import KINDS
 from sparsevar._solvers.penalties import PENALTIES
@@ -15,7 +17,7 @@ from sparsevar._version import __version__
 _EXAMPLES = """examples:
   sparsevar fit data.csv -p 2 --save model.svar
   sparsevar forecast data.csv -p 2 --steps 3 > forecast.csv
-  sparsevar forecast data.csv --auto --steps 12
+  sparsevar forecast data.csv --auto --steps 12 --given rate=3 --show gdp
   sparsevar backtest data.csv -p 2 --start 2015-01-01
   sparsevar network data.csv -o network.graphml
   sparsevar report data.csv -o report.html
@@ -69,12 +71,44 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("forecast", "forecast from the end of the data", saved=True).add_argument
     _add_forecast(add, steps=1, level=None)
-    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
+    _add_given(add)
+    add("--quantiles", type=float, nargs="+", metavar="X", help="such as 0.1 0.5 0.9")
+    _add_output(add, "series")
+
+    add = command("simulate", "draw random paths from the end of the data", saved=True).add_argument
+    _add_steps(add, 12)
+    _add_given(add)
+    add("--paths", type=int, metavar="K", help="how many (default one, without a path column)")
+    add("--seed", type=int, metavar="N", help="makes the paths repeatable")
+    _add_output(add, "series")
+
+    add = command("fill", "fill the gaps, which nowcasts a ragged end", saved=True).add_argument
+    add("--level", type=float, metavar="X", help="list the gaps, with intervals such as 0.95")
+    _add_output(add, "series")
 
     add = command("backtest", "score rolling forecasts beside naive baselines").add_argument
     _add_backtest(add)
     add("--horizon", type=int, nargs="+", default=[1], metavar="N", help="steps ahead (default 1)")
-    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
+    add("--level", type=float, metavar="X", help="also score intervals, such as 0.95")
+    add("--by", choices=LEVELS, help="give the rows for each of these")
+    add("--baseline", default="last value", metavar="NAME", help="of the ratios and tests")
+    _add_output(add)
+
+    _add_output(command("diagnostics", "check the one-step errors", saved=True).add_argument)
+
+    add = command("irf", "trace impulse responses", saved=True).add_argument
+    _add_shocks(add, RESPONSES, "plain")
+    add("--cumulative", action="store_true", help="sum the responses")
+    add("--level", type=float, metavar="X", help="of bootstrap bands, such as 0.9")
+    _add_output(add, "impulses")
+
+    add = command("connectedness", "measure spillovers between series", saved=True).add_argument
+    _add_shocks(add, SHOCKS, "generalized")
+    add("--band", type=float, nargs=2, metavar="ROWS", help="cycles to keep, such as 12 inf")
+    add("--pairwise", action="store_true", help="give the net flow within each pair")
+    add("--window", type=int, metavar="N", help="refit in a rolling window of N rows")
+    add("--stride", type=int, default=1, metavar="N", help="rows between windows (default 1)")
+    _add_output(add)
 
     add = command("network", "list or export the edges of a network", saved=True).add_argument
     add(
@@ -182,8 +216,33 @@ def _add_reading(add: Any) -> None:
 
 
 def _add_forecast(add: Any, steps: int, level: float | None) -> None:
-    add("--steps", type=int, default=steps, metavar="N", help=f"steps ahead (default {steps})")
+    _add_steps(add, steps)
     add("--level", type=float, default=level, metavar="X", help="of the intervals, such as 0.95")
+
+
+def _add_steps(add: Any, steps: int) -> None:
+    add("--steps", type=int, default=steps, metavar="N", help=f"steps ahead (default {steps})")
+
+
+def _add_given(add: Any) -> None:
+    add(
+        "--given",
+        action="append",
+        metavar="NAME=X|FILE",
+        help="fix a series at every step, or by step as NAME=3,,4; or a file of future values",
+    )
+
+
+def _add_shocks(add: Any, kinds: tuple[str, ...], default: str) -> None:
+    _add_steps(add, 10)
+    add("--kind", choices=kinds, default=default, help=f"of shock (default {default})")
+    add("--order", nargs="+", metavar="NAME", help="the first series, for orthogonal shocks")
+
+
+def _add_output(add: Any, columns: str | None = None) -> None:
+    if columns:
+        add("--show", nargs="+", metavar="NAME", help=f"the {columns} to write (default all)")
+    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
 
 
 def _add_backtest(add: Any) -> None:

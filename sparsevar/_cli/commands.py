@@ -4,10 +4,9 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-import pandas as pd
-
-from sparsevar._cli.inputs import Data, fitted, saved_model, unfitted
-from sparsevar._cli.output import emit
+from sparsevar._api.model import SparseVAR
+from sparsevar._cli.inputs import Data, fitted, saved_model, scenario, unfitted
+from sparsevar._cli.output import emit, long, shown
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._networks import graphs
@@ -24,30 +23,82 @@ def fit(args: Namespace) -> None:
 
 
 def forecast(args: Namespace) -> None:
-    """A column per series; with intervals, a row per time and series."""
-    model, given = saved_model(args), {}
-    if args.file or model is None:
-        data = Data.read(args, model)
-        given = {"history": data.y if model else None, "exog": data.exog}
-        model = model or fitted(args, data)
-    if args.level is None:
-        emit(model.forecast(args.steps, **given), args.output)
+    """A column per series; with intervals or quantiles, a row per time and series."""
+    if args.level is not None and args.quantiles:
+        raise ValueError("Give either --level or --quantiles.")
+    model, start = _origin(args)
+    if args.quantiles:
+        table = model.forecast_quantiles(args.steps, args.quantiles, **start)
+        frames = {str(p): table.xs(p, axis=1, level=1) for p in args.quantiles}
+    elif args.level is not None:
+        bounded = model.forecast_interval(args.steps, args.level, **start)
+        frames = dict(zip(("forecast", "lower", "upper"), bounded, strict=True))
+    else:
+        emit(shown(model.forecast(args.steps, **start), args.show), args.output)
         return
-    frames = model.forecast_interval(args.steps, args.level, **given)
-    index = frames[0].index.repeat(frames[0].shape[1])
-    columns = dict(
-        zip(("forecast", "lower", "upper"), (x.to_numpy().ravel() for x in frames), strict=True)
-    )
-    emit(
-        pd.DataFrame({"series": list(frames[0].columns) * len(frames[0]), **columns}, index),
-        args.output,
-    )
+    emit(long(frames, args.show), args.output)
+
+
+def simulate(args: Namespace) -> None:
+    """A row per path and time."""
+    model, start = _origin(args)
+    paths = model.simulate(args.steps, **start, paths=args.paths, random_state=args.seed)
+    emit(shown(paths, args.show), args.output)
+
+
+def fill(args: Namespace) -> None:
+    """The data without gaps; with intervals, a row per gap."""
+    model, data = _with_data(args)
+    if args.level is None:
+        emit(shown(model.fill(data.y, data.exog), args.show), args.output)
+        return
+    bounded = model.fill_interval(data.y, args.level, data.exog)
+    frames = dict(zip(("fill", "lower", "upper"), bounded, strict=True))
+    table = long(frames | {"gap": data.y.reindex_like(bounded[0]).isna()}, args.show)
+    emit(table[table.pop("gap").to_numpy()], args.output, empty="The data have no gap.")
 
 
 def backtest(args: Namespace) -> None:
     """The model's errors beside the baselines'."""
     horizon = args.horizon if len(args.horizon) > 1 else args.horizon[0]
-    emit(_backtest(args, Data.read(args), horizon, level=None).table(), args.output)
+    result = _backtest(args, Data.read(args), horizon, args.level)
+    emit(result.table(args.by, args.baseline), args.output)
+
+
+def diagnostics(args: Namespace) -> None:
+    """A row per series, with a verdict."""
+    model, data = _with_data(args)
+    emit(model.diagnostics(data.y, data.exog), args.output)
+
+
+def irf(args: Namespace) -> None:
+    """A column per impulse; with bands, a row per step, response and impulse."""
+    model = saved_model(args) or fitted(args, Data.read(args))
+    options = {"cumulative": args.cumulative, "order": args.order}
+    if args.level is None:
+        emit(shown(model.irf(args.steps, args.kind, **options), args.show), args.output)
+        return
+    bands = model.irf_interval(args.steps, args.kind, args.level, **options)
+    frames = dict(zip(("estimate", "lower", "upper"), bands, strict=True))
+    emit(long(frames, args.show, "impulse"), args.output)
+
+
+def connectedness(args: Namespace) -> None:
+    """The table, its net pairs, or its margins over a rolling window."""
+    options = {"steps": args.steps, "kind": args.kind, "band": args.band, "order": args.order}
+    saved = saved_model(args)
+    if args.window is None:
+        model = saved or fitted(args, Data.read(args))
+        measure = model.pairwise_connectedness if args.pairwise else model.connectedness
+        emit(measure(**options), args.output)
+        return
+    if args.pairwise or not args.file:
+        raise ValueError("--window needs a data file, and gives no --pairwise table.")
+    data, model = Data.read(args, saved), saved or unfitted(args)
+    table = model.rolling_connectedness(
+        data.y, args.window, stride=args.stride, exog=data.exog, **options
+    )
+    emit(table.set_axis([f"{a} {b}".strip() for a, b in table.columns], axis=1), args.output)
 
 
 def network(args: Namespace) -> None:
@@ -71,7 +122,12 @@ def network(args: Namespace) -> None:
     if as_graph:
         export.write_graph(args.output, graphs.build(table, names, args.kind == "directed"))
     else:
-        emit(table, args.output, index=False)
+        emit(
+            table,
+            args.output,
+            index=False,
+            empty="No edges between different series were selected.",
+        )
 
 
 def report(args: Namespace) -> None:
@@ -83,6 +139,23 @@ def report(args: Namespace) -> None:
     page = render(args.file.name, model, data.y, result, args.steps, args.level, data.exog)
     export.write_text(args.output, page)
     print(f"sparsevar: wrote {args.output}", file=sys.stderr)
+
+
+def _with_data(args: Namespace) -> tuple[SparseVAR, Data]:
+    saved = saved_model(args)
+    if not args.file:
+        raise ValueError(f"{args.command} needs a data file, also with --model.")
+    data = Data.read(args, saved)
+    return saved or fitted(args, data), data
+
+
+def _origin(args: Namespace) -> tuple[SparseVAR, dict[str, Any]]:
+    """The model, and the arguments that say where its future starts."""
+    start = {"given": scenario(args.given)}
+    if args.file is None and (saved := saved_model(args)) is not None:
+        return saved, start
+    model, data = _with_data(args)
+    return model, start | {"history": data.y if args.model else None, "exog": data.exog}
 
 
 def _backtest(args: Namespace, data: Data, horizon: Any, level: float | None) -> BacktestResult:

@@ -3,6 +3,7 @@
 import inspect
 from argparse import Namespace
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
@@ -65,3 +66,23 @@ def saved_model(args: Namespace) -> SparseVAR | None:
     if fixed := [name for name in given if name != "n_jobs"]:
         raise ValueError(f"A saved model has its own settings; drop {_checks.listing(fixed)}.")
     return load(args.model).set_params(**_given(args, ["n_jobs"]))
+
+
+def scenario(words: list[str] | None) -> Any:
+    """``given``, from files of future values and words such as ``rate=3`` and ``rate=3,,4``."""
+    if words is None:
+        return None
+    found: dict[str, Any] = {}
+    for word in words:
+        name, equals, values = word.rpartition("=")
+        if not equals or Path(word).is_file():
+            table = read_series(word)
+            timed = not isinstance(table.index, pd.RangeIndex)
+            found |= dict((table if timed else table.reset_index(drop=True)).items())
+            continue
+        try:
+            numbers = [float(value) if value.strip() else None for value in values.split(",")]
+        except ValueError:
+            raise ValueError(f"--given {word} must be NAME=X, NAME=X,X,… or a file.") from None
+        found[name] = numbers if len(numbers) > 1 else numbers[0]
+    return found

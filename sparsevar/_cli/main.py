@@ -12,6 +12,7 @@ from typing import Any
 
 from sparsevar._cli import commands
 from sparsevar._cli.arguments import build_parser
+from sparsevar._components.transforms import NAMES
 from sparsevar._io.export import GRAPH_SUFFIXES
 
 # Messages name arguments as Python has them; these say the same with flags.
@@ -25,7 +26,7 @@ _AS_FLAGS = {
     r"\b([Ss]et|with|as) (encoding|sep|sheet|columns|replicate|time|header)\b": r"\1 --\2",
     r"\bset (table|missing|series)\b": r"set --\1",
 }
-_LISTS = ("--time", "--replicate", "--series", "--value", "--missing", "--header")
+_LISTS = ("--time", "--replicate", "--series", "--value", "--missing", "--header", "--given")
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".graphml", ".gexf")
 
 
@@ -53,7 +54,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _repeated(argv: Sequence[str]) -> list[str]:
-    """After the file, ``--time A B`` is ``--time A --time B``. Before it, B is the file."""
+    """After the file, ``--time A B`` is ``--time A --time B``. Before it, B is the file.
+
+    ``--transform`` is a switch, so with a transform's name after it, it can only mean ``--take``.
+    """
+    argv = [
+        "--take" if word == "--transform" and then in NAMES and not os.path.exists(then) else word
+        for word, then in pairwise([*argv, ""])
+    ]
     words, flag = list(argv[:2]), None
     for previous, word in pairwise(argv[1:]):
         if re.match(r"-[^\d]", word):
@@ -69,7 +77,8 @@ def _check_output(args: Namespace) -> None:
     output = getattr(args, "output", None) or getattr(args, "save", None)
     if output is None:
         return
-    inputs = [path for path in (args.file, getattr(args, "model", None)) if path and path.exists()]
+    named = (args.file, getattr(args, "model", None), *(getattr(args, "given", None) or ()))
+    inputs = [path for path in named if path and os.path.exists(path)]
     if output.exists() and any(output.samefile(path) for path in inputs):
         raise ValueError(f"{output} is an input; write the result to another file.")
     if not output.expanduser().parent.is_dir():

@@ -6,16 +6,42 @@ from pathlib import Path
 
 import pandas as pd
 
+from sparsevar import _checks
+from sparsevar._evaluation.scores import ScoreTable
 from sparsevar._io import export
 
 
-def emit(table: pd.DataFrame, output: Path | None, *, index: bool = True) -> None:
+def emit(table: pd.DataFrame, output: Path | None, *, index: bool = True, empty: str = "") -> None:
+    """At a terminal, ``empty`` is said in place of a table without rows."""
+    note = table._note if isinstance(table, ScoreTable) else ""
     if output is not None:
         export.write_text(output, export.to_csv(table, index=index))
     elif not sys.stdout.isatty():
         sys.stdout.write(export.to_csv(table, index=index))
     elif table.empty:
-        print("No edges between different series were selected.")
+        print(empty)
     else:
+        table = table.shown() if isinstance(table, ScoreTable) else table
         width = shutil.get_terminal_size().columns
         print(table.to_string(index=index, line_width=width, float_format="{:.5g}".format))
+    if note:
+        print(f"sparsevar: note: {note}", file=sys.stderr)
+
+
+def shown(frame: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
+    """The columns that ``--show`` asks for."""
+    if names is None:
+        return frame
+    return frame.iloc[:, _checks.positions("--show", names, map(str, frame.columns))]
+
+
+def long(
+    frames: dict[str, pd.DataFrame], names: list[str] | None, label: str = "series"
+) -> pd.DataFrame:
+    """Frames of one shape as columns, with a row for each of their cells."""
+    frames = {title: shown(frame, names) for title, frame in frames.items()}
+    first = next(iter(frames.values()))
+    columns = {title: frame.to_numpy().ravel() for title, frame in frames.items()}
+    return pd.DataFrame(
+        {label: list(first.columns) * len(first), **columns}, first.index.repeat(first.shape[1])
+    )

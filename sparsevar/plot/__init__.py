@@ -1,17 +1,25 @@
 """Pictures of fits and results. Each function takes ``ax``, or makes one, and returns it."""
 
-from sparsevar.plot._curves import backtest, forecast, impulse_response, tuning_curve
-from sparsevar.plot._matrices import coefficients, partial_correlations
+from sparsevar.plot._curves import (
+    backtest,
+    forecast,
+    impulse_response,
+    rolling_connectedness,
+    tuning_curve,
+)
+from sparsevar.plot._matrices import coefficients, connectedness, partial_correlations
 from sparsevar.plot._networks import contemporaneous_network, directed_network, network
 
 __all__ = [
     "backtest",
     "coefficients",
+    "connectedness",
     "contemporaneous_network",
     "directed_network",
     "forecast",
     "impulse_response",
     "network",
     "partial_correlations",
+    "rolling_connectedness",
     "tuning_curve",
 ]

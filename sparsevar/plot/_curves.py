@@ -1,11 +1,11 @@
 """Pictures along a line: time, steps ahead, or the penalty."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
+from matplotlib import colors, dates, ticker
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,10 +14,12 @@ from sparsevar._api.model import SparseVAR
 from sparsevar._data import calendar
 from sparsevar._data.tables import read_panel
 from sparsevar._evaluation.result import BacktestResult
+from sparsevar._forecasting.intervals import tails
 from sparsevar.plot._style import (
     BLUE,
     GREEN,
     GREY,
+    LITERAL,
     ORANGE,
     VERMILION,
     axes,
@@ -36,22 +38,26 @@ def forecast(
     series: Hashable = None,
     *,
     steps: int = 8,
-    level: float = 0.95,
+    level: float | Sequence[float] = 0.95,
     replicate: Hashable = None,
     exog: Any = None,
+    given: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One series' forecast and interval, after the end of ``history`` if that is given.
 
-    ``series`` and ``replicate`` default to the first.
+    Several levels give a fan chart. ``series`` and ``replicate`` default to the first.
     """
-    frames = model.forecast_interval(steps, level, history, exog)
-    names, index = frames[0].columns, frames[0].index
+    levels = sorted(_checks.fractions("level", level), reverse=True)
+    probabilities = [0.5, *(p for x in levels for p in tails(x))]
+    table = model.forecast_quantiles(steps, probabilities, history, exog, given=given)
+    names, index = model._names, table.index
     column = position(names, series, "series")
     keys = index.unique(0) if index.nlevels == 2 else pd.Index([0])
     r = position(keys, replicate, "replicate")
-    point, lower, upper = (frame.iloc[r * steps : (r + 1) * steps, column] for frame in frames)
-    ax, future = axes(ax), point.index.get_level_values(index.nlevels - 1)
+    rows = slice(r * steps, (r + 1) * steps)
+    point, *bounds = table.to_numpy()[rows].reshape(steps, len(names), -1)[:, column].T
+    ax, future = axes(ax), index[rows].get_level_values(index.nlevels - 1)
     if history is not None:
         part = read_panel(history, "history", names).replicates[r]
         part = part.rows(-max(_LEAST_PAST, _PAST_PER_STEP * steps))
@@ -59,27 +65,30 @@ def forecast(
         ax.plot(_abscissa(ax, times), part.values[:, column], color=GREY, label="observed")
     x = _abscissa(ax, future)
     ax.plot(x, point, "o-", color=BLUE, markersize=3, label="forecast")
-    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, label=f"{100 * level:g}% interval")
+    shades = np.linspace(0.18, 0.55, max(len(levels), 3))
+    for width, lower, upper, shade in zip(levels, bounds[::2], bounds[1::2], shades, strict=False):
+        color = tuple(1 - shade * (1 - np.array(colors.to_rgb(BLUE))))
+        ax.fill_between(x, lower, upper, color=color, label=f"{100 * width:g}% interval")
     ax.legend(frameon=False, fontsize=8)
     where = "" if index.nlevels == 1 else f", replicate {label(keys[r])}"
     return finish(ax, label(names[column]) + where)
 
 
 def backtest(result: BacktestResult, *, ax: Axes | None = None) -> Axes:
-    """The running mean of absolute errors, beside the baselines'; each line ends at its MAFE."""
+    """The running mean of scaled errors, beside the baselines'; each line ends at its MASE."""
     ax = axes(ax)
-    styles = [(BLUE, "-"), (GREY, ":"), (VERMILION, "--"), (GREEN, "-.")]
+    styles = [(BLUE, "-"), (GREY, ":"), (VERMILION, "--"), (GREEN, "-."), (ORANGE, "--")]
     results = {"model": result, **result.baselines}
-    for (name, scored), (color, style) in zip(results.items(), styles, strict=True):
-        errors = scored.errors.abs()
+    for (name, scored), (color, style) in zip(results.items(), styles, strict=False):
+        errors = scored._scaled
         sums = pd.DataFrame({"total": errors.sum(axis=1), "n": errors.count(axis=1)})
         times = sums.index.get_level_values(sums.index.nlevels - 1)
         running = sums.groupby(times, sort=calendar.is_ordered(times)).sum().cumsum()
         x, y = _abscissa(ax, running.index), running["total"] / running["n"]
         marker = "o" if len(x) < 10 else ""
-        ax.plot(x, y, marker + style, color=color, label=f"{name}: {scored.mafe:.3g}")
-    ax.legend(frameon=False, fontsize=8, title="MAFE", title_fontsize=8)
-    return finish(ax, "Backtest against the baselines", ylabel="mean absolute error so far")
+        ax.plot(x, y, marker + style, color=color, label=f"{name}: {scored.mase:.3g}")
+    ax.legend(frameon=False, fontsize=8, title="MASE", title_fontsize=8)
+    return finish(ax, "Backtest against the baselines", ylabel="mean absolute scaled error so far")
 
 
 def tuning_curve(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -112,23 +121,51 @@ def impulse_response(
     kind: str = "plain",
     level: float | None = None,
     n_resamples: int = 200,
+    cumulative: bool = False,
+    order: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One series' response to a shock in another, with a bootstrap band if ``level`` is given."""
-    point = model.irf(steps, kind)
-    names = point.columns
-    j, i = position(names, impulse, "impulse"), position(names, response, "response")
+    options = {"cumulative": cumulative, "order": order}
+    point = model.irf(steps, kind, **options)
+    names, impulses = model._names, point.columns
+    j, i = position(impulses, impulse, "impulse"), position(names, response, "response")
     ax, x = axes(ax), np.arange(steps + 1)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(x, point.iloc[i :: len(names), j], "o-", color=BLUE, markersize=3)
     if level is not None:
-        bands = model.irf_interval(steps, kind, _checks.fraction("level", level), n_resamples)[1:]
+        bands = model.irf_interval(steps, kind, level, n_resamples, **options)[1:]
         lower, upper = (band.iloc[i :: len(names), j] for band in bands)
         ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, label=f"{100 * level:g}% band")
         ax.legend(frameon=False, fontsize=8)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    title = f"{label(names[j])} → {label(names[i])}"
-    return finish(ax, title, "steps after the shock", f"{kind} response")
+    title = f"{label(impulses[j])} → {label(names[i])}"
+    return finish(
+        ax, title, "steps after the shock", f"{'cumulative ' * cumulative}{kind} response"
+    )
+
+
+def rolling_connectedness(
+    table: pd.DataFrame, series: Any = None, *, measure: str = "net", ax: Axes | None = None
+) -> Axes:
+    """A model's ``rolling_connectedness``: the total, or some series' "to", "from" or "net"."""
+    if not isinstance(table, pd.DataFrame) or ("total", "") not in list(table.columns):
+        raise TypeError("table must be the result of a model's rolling_connectedness.")
+    ax = axes(ax)
+    x = _abscissa(ax, table.index.get_level_values(table.index.nlevels - 1))
+    if series is None:
+        ax.plot(x, table[("total", "")], color=BLUE)
+        ax.set_ylim(bottom=0)
+        return finish(ax, "Total connectedness", "end of the window", "percent")
+    flows = table[_checks.choice("measure", measure, ("to", "from", "net"))]
+    names = series if isinstance(series, list) else [series]
+    lines = [
+        ax.plot(x, flows.iloc[:, position(flows.columns, name, "series")])[0] for name in names
+    ]
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    for text in ax.legend(lines, map(label, names), frameon=False, fontsize=8).get_texts():
+        text.set(**LITERAL)
+    return finish(ax, f"Connectedness: {measure}", "end of the window", "percent")
 
 
 def _abscissa(ax: Axes, times: pd.Index) -> Any:

@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sparsevar._checks import hint
+
 # From the palette of Okabe and Ito, which readers with any common colour blindness tell apart.
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -41,7 +43,7 @@ def label(name: Any) -> str:
 def position(names: pd.Index, name: Any, argument: str) -> int:
     """Where a series stands; None is the first."""
     if name is not None and name not in list(names):
-        raise ValueError(f"{argument}={name!r} is not among the series.")
+        raise ValueError(f"{argument}={name!r} is not among the series.{hint(name, names)}")
     return 0 if name is None else list(names).index(name)
 
 

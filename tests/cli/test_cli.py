@@ -162,3 +162,39 @@ def test_reading_options_take_several_values(run, y, tmp_path):
     assert table(first).iloc[0, 0] == "2012-07"
     assert "filled" in first.err
     assert run("forecast --table 2 --missing=-1 --time yr --time mo x.csv").out == first.out
+
+
+def test_scenarios_quantiles_and_paths(run, model, tmp_path):
+    expected = model.forecast(3, given={"a": [2, None, 1], "d": 99})
+    (tmp_path / "path.csv").write_text("date,a\n2012-07-01,2\n2012-08-01,\n2012-09-01,1\n")
+    for given in ("--given a=2,,1 d=99", "--given path.csv --given d=99"):
+        found = table(run(f"forecast data.csv -p 2 --steps 3 --show c b {given}"))
+        assert_allclose(found.set_index("date"), expected[["c", "b"]])
+    assert "is an input" in run("forecast data.csv --given path.csv -o path.csv", 1).err
+    assert "'e'" in run("forecast data.csv --given e=1", 1).err
+    found = table(run("forecast data.csv -p 2 --quantiles 0.1 0.9"))
+    assert_allclose(found["0.9"], model.forecast_interval(1, 0.8)[2].iloc[0])
+    found = table(run("simulate data.csv -p 2 --steps 2 --paths 3 --seed 1"))
+    assert_allclose(found.set_index(["path", "date"]), model.simulate(2, paths=3, random_state=1))
+
+
+def test_fills_diagnostics_and_dynamics(run, model, y):
+    model.save("m.svar")
+    y.iloc[-1, 2] = np.nan
+    y.to_csv("ragged.csv")
+    assert_allclose(table(run("fill ragged.csv --model m.svar")).set_index("date"), model.fill(y))
+    assert table(run("fill ragged.csv --model m.svar --level 0.9"))["series"].tolist() == ["c"]
+    assert "no problem found" in run("diagnostics data.csv --model m.svar").out
+    found = table(run("irf --model m.svar --kind orthogonal --order d --cumulative"))
+    assert_allclose(found.iloc[:, 2:], model.irf(10, "orthogonal", cumulative=True, order=["d"]))
+    found = table(run("connectedness --model m.svar --band 6 inf --pairwise"))
+    assert_allclose(found.iloc[:, 1:], model.pairwise_connectedness(band=(6, None)))
+    assert {"total", "net a"} < set(table(run("connectedness data.csv --window 140 --stride 9")))
+    captured = run("backtest data.csv --start 146 --level 0.8")
+    assert {"mase", "interval_score"} < set(table(captured))
+    assert "'b', dominates MAFE" in captured.err
+
+
+def test_fred_md_as_downloaded_gives_a_forecast_in_its_units(run, public_data):
+    line = f"forecast {public_data}/fred_md_raw_2019.csv --transform fred --show UNRATE CPIAUCSL"
+    assert_allclose(table(run(line)).iloc[0, 1:].astype(float), [3.55, 256.7], atol=0.5)

@@ -94,3 +94,67 @@ def test_a_constant_column_leaves_connectedness_alone(model, y):
     assert SparseVAR(2).fit(padded).connectedness().loc["to", "from"] == pytest.approx(total, 1e-4)
     rolled = SparseVAR(2).rolling_connectedness(padded, len(y))["total"]
     assert rolled.item() == pytest.approx(total, 1e-4)
+
+
+def test_cumulative_and_reordered_responses(y):
+    ours, order = SparseVAR(2, **truth.OLS).fit(y), list("dbac")
+    assert_allclose(cube(ours.irf(6, cumulative=True)), VAR(y).fit(2).irf(6).cum_effects, atol=1e-9)
+    moved = SparseVAR(2, **truth.OLS).fit(y[order])
+    for method in ("irf", "fevd", "connectedness"):
+        found = getattr(ours, method)(4, "orthogonal", order=order[:2])
+        assert_allclose(
+            found, getattr(moved, method)(4, "orthogonal").reindex_like(found), atol=1e-9
+        )
+    point, lower, upper = ours.irf_interval(3, "orthogonal", 0.9, 9, cumulative=True, order=order)
+    assert_allclose(point, ours.irf(3, "orthogonal", cumulative=True, order=order))
+    assert lower.loc[(0, "d"), "c"] == upper.loc[(0, "d"), "c"] == 0
+
+
+def test_responses_to_exog_are_differences_of_forecasts(y):
+    x = y[["a"]] * 7
+    fit = SparseVAR(2, exog_lags=2, alpha=0).fit(y.iloc[:-5, 1:], x)
+    pulse, lasting = x.copy(), x.copy()
+    pulse.iloc[-5] += 1
+    lasting.iloc[-5:] += 1
+    for raised, cumulative in ((pulse, False), (lasting, True)):
+        expected = fit.forecast(5, exog=raised) - fit.forecast(5, exog=x)
+        assert_allclose(
+            fit.irf(4, "exog", cumulative=cumulative)["a"].unstack(), expected, atol=1e-9
+        )
+    assert len(fit.irf(0, "exog")) == 3
+
+
+def test_bands_of_frequencies_integrate_the_spectrum(model):
+    bands = [model.connectedness(80, band=band) for band in ((2, 6), (6, 20), (20, None))]
+    assert_allclose(sum(bands), model.connectedness(80), atol=1e-9)
+    sigma, n = model.covariance_, 6000
+    omega = np.pi * (np.arange(n) + 0.5) / n
+    lags = np.exp(-1j * np.outer(omega, [1, 2]))
+    transfer = np.linalg.inv(np.eye(4) - np.tensordot(lags, model.coef_, 1))
+    power = np.abs(transfer @ sigma) ** 2 / sigma.diagonal()
+    inside = power[(omega > 2 * np.pi / 20) & (omega < 2 * np.pi / 6)].sum(axis=0)
+    assert_allclose(
+        bands[1].iloc[:4, :4], 100 * inside / power.sum(axis=(0, 2))[:, None], atol=1e-3
+    )
+
+
+def test_pairs_add_up_to_the_net_flows(model):
+    pairs = model.pairwise_connectedness(band=(2, 8))
+    assert_allclose(pairs.sum(), model.connectedness(band=(2, 8)).loc["net"][:4], atol=1e-12)
+    assert pairs.loc["b", "a"] == -pairs.loc["a", "b"] > 0
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("irf", {"kind": "exog"}, "fitted with exog"),
+        ("irf", {"order": ["a"]}, "only with kind='orthogonal'"),
+        ("fevd", {"order": ["a", "z"]}, "lack: 'z'"),
+        ("fevd", {"order": ["a", "a"]}, "'a' twice"),
+        ("connectedness", {"band": (12, 4)}, "shorter cycle"),
+        ("connectedness", {"band": (0, 1.57)}, "over 2 rows"),
+    ],
+)
+def test_bad_shocks_are_named(model, method, options, message):
+    with pytest.raises(ValueError, match=message):
+        getattr(model, method)(**options)

@@ -33,7 +33,7 @@ def test_pictures_show_the_models_numbers(model, y):
     assert_allclose(line.get_ydata(), model.irf(4)["a"].xs("b", level=1))
     assert_allclose(plot.tuning_curve(model).lines[0].get_ydata(), model.tuning_curve_["score"])
     result = model.backtest(y, 146, horizon=[1, 2])
-    assert_allclose(plot.backtest(result).lines[0].get_ydata()[-1], result.mafe)
+    assert_allclose(plot.backtest(result).lines[0].get_ydata()[-1], result.mase)
     cells = plot.coefficients(model, 1).images[0].get_array().filled(0)
     assert (np.sign(cells) == np.sign(model.coef_[0])).all()
     edges = model.contemporaneous_network().number_of_edges()
@@ -48,3 +48,22 @@ def test_replicates_and_empty_networks(y):
     assert plot.directed_network(fit).texts[0].get_text() == "No edges were selected"
     with pytest.raises(ValueError, match="'z' is not among"):
         plot.forecast(fit, series="z")
+
+
+def test_a_fan_has_a_band_for_each_level(model, y):
+    ax = plot.forecast(model, y, "c", steps=3, level=[0.5, 0.9], given={"d": [103.0]})
+    for band, level in zip(ax.collections, (0.9, 0.5), strict=True):
+        upper = model.forecast_interval(3, level, given={"d": [103.0]})[2]["c"]
+        assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(upper.max())
+
+
+def test_connectedness_is_drawn(y):
+    y = y.rename(columns={"a": "$x_1^$"})
+    fit = SparseVAR(alpha=0).fit(y)
+    for table in (fit.connectedness(), fit.pairwise_connectedness()):
+        assert_allclose(plot.connectedness(table).images[0].get_array().data, table.iloc[:4, :4])
+    rolling = fit.rolling_connectedness(y, 100, stride=25)
+    assert_allclose(plot.rolling_connectedness(rolling).lines[0].get_ydata(), rolling["total"])
+    ax = plot.rolling_connectedness(rolling, ["$x_1^$", "b"], measure="to")
+    ax.figure.canvas.draw()
+    assert_allclose(ax.lines[1].get_ydata(), rolling["to", "b"])
