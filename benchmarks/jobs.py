@@ -4,6 +4,7 @@ import json
 import sys
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,9 @@ from sparsevar import AutoSparseVAR, SparseVAR, read_series
 from sparsevar.datasets import make_genes, make_var
 
 
-def fred_fit(folder):
+def fred_fit(folder, p):
     y = fred(Path(folder))
-    return lambda: SparseVAR(4).fit(y)
+    return lambda: SparseVAR(order(p)).fit(y)
 
 
 def fred_auto(folder):
@@ -24,14 +25,27 @@ def fred_auto(folder):
     return lambda: AutoSparseVAR().fit(y)
 
 
-def fred_backtest(folder):
+def fred_backtest(folder, retune_every):
     y = fred(Path(folder))
-    return lambda: SparseVAR(4).backtest(y, FRED_TRAINING_ROWS, retune_every=60)
+    return lambda: SparseVAR(4).backtest(y, FRED_TRAINING_ROWS, retune_every=int(retune_every))
 
 
-def var(q, rows):
+def ragged(folder, p):
+    """FRED-MD's quarterly means, and the quarters' last months. One series in eight starts late."""
+    y, rng = fred(Path(folder)).to_numpy()[-612:].reshape(204, 3, -1), np.random.default_rng(0)
+    y = np.hstack([y.mean(axis=1), y[:, -1], y[:, 0, :3]])
+    for j in range(0, y.shape[1], 8):
+        y[: rng.integers(8, 130), j] = np.nan
+    return lambda: SparseVAR(order(p)).fit(y)
+
+
+def var(q, rows, p=2):
     y = make_var(int(q), int(rows), random_state=0).y
-    return lambda: SparseVAR(2).fit(y)
+    return lambda: SparseVAR(int(p)).fit(y)
+
+
+def order(text):
+    return text if text == "auto" else int(text)
 
 
 def genes():
@@ -61,8 +75,9 @@ def watch(peak):
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (fred_fit, fred_auto, fred_backtest, var, genes, ranking, mapped)
+        for job in (fred_fit, fred_auto, fred_backtest, ragged, var, genes, ranking, mapped)
     }
+    warnings.filterwarnings("ignore", "The model filled")
     run, peak, times = jobs[sys.argv[1]](*sys.argv[2:]), [0], []
     AutoSparseVAR().fit(make_var(5, random_state=0).y)
     threading.Thread(target=watch, args=(peak,), daemon=True).start()

@@ -57,9 +57,9 @@ def diebold_mariano(differences: Floats, horizon: int) -> tuple[float, float]:
     ``horizon − 1`` autocovariances is not positive, the horizon is taken as 1, as in R's dm.test.
     Both are NaN where there are too few origins, or nothing varies, for a test.
     """
-    n, mean = len(differences), differences.mean()
-    if n <= horizon:
+    if (n := len(differences)) <= horizon:
         return np.nan, np.nan
+    mean = differences.mean()
     if not differences.any():
         return 0.0, 1.0
     if np.ptp(differences) <= 1e-12 * abs(mean):

@@ -44,6 +44,7 @@ def test_a_constant_series_is_left_out_of_scaled_scores(y):
     result = MODEL.backtest(y.assign(e=1.0), 140)
     assert result.mase == pytest.approx(MODEL.backtest(y, 140).mase)
     assert list(result.mase_by_series.index) == list("abcd")
+    assert result.table("series").loc[("e", "model"), "mase"] == 0
 
 
 def test_the_seasonal_baseline_comes_with_a_season(y):
