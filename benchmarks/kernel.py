@@ -34,7 +34,7 @@ def main():
     ):
         args = (
             np.zeros(width),
-            rng.random((width, width)),
+            rng.random(width * width),
             rng.permutation(width)[:count],
             rng.random(count),
         )

@@ -20,7 +20,7 @@ class CrossValidation:
     units nor its own persistence decide how much it counts.
     """
 
-    patience = PATIENCE
+    patience, smooth = PATIENCE, True
 
     def __init__(self, samples: Samples, anchors: Sequence[Sequence[csr_array]]) -> None:
         self.n = samples.whole.n
@@ -41,14 +41,14 @@ class CrossValidation:
         return np.asarray(self._errors(coefs, map).mean(axis=0))
 
     def _errors(self, coefs: Sequence[csr_array], run: Map) -> Floats:
-        errors = list(run(Moments.residual_variance, self._held_out, coefs[1:]))
+        errors = list(run(Moments.residual_variance, self._held_out, coefs[-len(self._held_out) :]))
         return np.asarray(np.array(errors) * self._share[:, None])
 
 
 class Information:
     """BIC or EBIC over n·q, from the equations' own likelihoods with their variances estimated."""
 
-    patience = BIC_PATIENCE
+    patience, smooth = BIC_PATIENCE, False
 
     def __init__(self, moments: Moments, anchor: csr_array, *, extended: bool) -> None:
         self.n, self._moments, self._anchor = moments.n, moments, anchor

@@ -67,7 +67,7 @@ def group_lasso_path(
     chosen = PENALTIES[_checks.choice("penalty", penalty, PENALTIES)]
     grouping, order = read_groups(groups, np.arange(d), q, chosen)
     omega = diagonal(np.ones(q)) if precision is None else read_precision(precision, q)
-    wide = prefers_wide(n, d)
+    wide = prefers_wide(n, d, q)
     cells = (len(values) + 3) * q * d + (0 if wide else 2 * d * d)
     memory.require(8 * cells, "This path", "Ask for fewer alphas, responses or predictors.")
 

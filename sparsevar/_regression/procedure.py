@@ -62,7 +62,7 @@ class Procedure:
 
         rounds = list(self.run(partial(self._second_round, tuning), self.samples.training, pilots))
         if tuning.alpha is None or self.samples.held_out:
-            choice = self._search(rounds, tuning.alpha, sparsest=True)
+            choice = self._final_search(rounds, tuning)
         else:
             start = pilots[0] if settings.adaptive else rounds[0].anchor
             choice = Choice(tuning.alpha, [start], np.empty(0), curve={}, exhausted=False)
@@ -80,7 +80,8 @@ class Procedure:
         alpha, prior, start, folds = tuning.pilot_alpha, tuning.prior or 0, None, []
         if alpha is None:
             prior, choice = self._choose_prior()
-            alpha, (start, *folds) = choice.alpha, choice.coefs
+            alpha, start = choice.alpha, choice.coefs[0]
+            folds = choice.coefs if self.samples.held_out else []
         first = self._first_round(self.priors[prior])(self.samples.whole)
         coef = first.path(start).solve(alpha, self.settings.tol, self.settings.max_iter)
         return [coef, *folds], replace(tuning, pilot_alpha=alpha, prior=prior)
@@ -90,8 +91,9 @@ class Procedure:
         whole = self.samples.whole
         priors = {k: prior for k, prior in enumerate(self.priors) if not prior.implausible}
         priors = priors or {0: self.priors[0]}
+        judged = self.samples.training[1:] or [whole]
         choices = {
-            number: self._search(list(self.run(self._first_round(prior), self.samples.training)))
+            number: self._search(list(self.run(self._first_round(prior), judged)))
             for number, prior in priors.items()
         }
         terms = {k: x.terms + priors[k].freedom / whole.n for k, x in choices.items()}
@@ -120,8 +122,19 @@ class Procedure:
         whole = self.samples.whole
         return variance_floor(whole, self.priors[tuning.prior or 0].anchor(whole))
 
+    def _final_search(self, rounds: list[Round], tuning: Tuning) -> Choice:
+        """The pilot's weights put the top of the grid far above its penalty, so that is skimmed."""
+        likely = tuning.pilot_alpha if self.samples.held_out else None
+        choice = self._search(rounds, tuning.alpha, likely, final=True)
+        return self._search(rounds, final=True) if choice.coarse else choice
+
     def _search(
-        self, rounds: list[Round], alpha: float | None = None, *, sparsest: bool = False
+        self,
+        rounds: list[Round],
+        alpha: float | None = None,
+        likely: float | None = None,
+        *,
+        final: bool = False,
     ) -> Choice:
         paths = list(self.run(Round.path, rounds))
         criterion: Criterion
@@ -130,13 +143,9 @@ class Procedure:
         else:
             extended = self.settings.selection == "ebic"
             criterion = Information(self.samples.whole, rounds[0].anchor, extended=extended)
+        capacity = rounds[0].capacity
         return search(
-            paths,
-            criterion,
-            self.run,
-            capacity=rounds[0].capacity,
-            sparsest=sparsest,
-            alpha=alpha,
+            paths, criterion, self.run, capacity=capacity, alpha=alpha, likely=likely, final=final
         )
 
     @cached_property

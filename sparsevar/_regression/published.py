@@ -77,7 +77,7 @@ def fit_published(
 class _TraceBic:
     """The paper's BIC, ``tr(RᵀRΩ) + k log n``, over n·q."""
 
-    patience = BIC_PATIENCE
+    patience, smooth = BIC_PATIENCE, False
 
     def __init__(self, moments: Moments, precision: Precision) -> None:
         self.n, self._moments, self._precision = moments.n, moments, precision

@@ -54,7 +54,7 @@ class Samples:
         parts = [design.rows]
         if folded:
             parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
-        build = _from_rows if prefers_wide(len(design.rows), design.d) else _from_products
+        build = _from_rows if prefers_wide(len(design.rows), design.d, design.q) else _from_products
         return cls(*build(design, parts, run), design)
 
     @property
@@ -81,7 +81,7 @@ class Samples:
 def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
     """Refuse a fit whose peak memory, in a cross-validation, would exceed what is available."""
     width = d + q
-    per_sample = 3 * n * width if prefers_wide(n, d) else 2 * width**2
+    per_sample = 3 * n * width if prefers_wide(n, d, q) else 2 * width**2
     cells = (N_FOLDS + 1) * (per_sample + q * n_groups) + q * d + 10 * q**2
     memory.require(
         8 * cells,

@@ -8,6 +8,7 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from sparsevar._solvers.jit import helper
 from sparsevar._solvers.penalties import Penalty
@@ -22,6 +23,8 @@ class Blocks(NamedTuple):
 
     starts: Ints
     """(K + 1,) group j is the columns ``starts[j]:starts[j + 1]``."""
+    runs: Ints
+    """The groups at which the size changes, from 0 to K."""
     spectra: Floats
     """Per group, flat: its m eigenvalues, ascending, then its m eigenvectors."""
     spectrum_starts: Ints
@@ -51,7 +54,8 @@ def decompose(starts: Ints, grams: dict[int, Floats], penalty: Penalty) -> Block
     by_size = [penalty.terms(m) if m in grams else [] for m in range(sizes.max() + 1)]
     terms = np.array([term for listed in by_size for term in listed], dtype=float)
     term_starts = np.cumsum([0, *map(len, by_size)])
-    return Blocks(starts, spectra, spectrum_starts, curvature, terms, term_starts)
+    runs = np.flatnonzero(np.diff(sizes, prepend=0, append=0))
+    return Blocks(starts, runs, spectra, spectrum_starts, curvature, terms, term_starts)
 
 
 @helper
@@ -88,31 +92,32 @@ def solve_norm(
 
     With A = V diag(D) Vᵀ and z = Vᵀc, the solution is V (t z / (D t + tau)), where its norm t is
     the root of ``1 / ‖z / (D t + tau)‖ − 1``. That function is concave and nearly linear, so
-    Newton's method, started from the norm of x, needs a step or two.
+    Newton's method, started from the norm of x, needs a step or two. The
+    sweeps that follow remove what error a short last step leaves.
     """
-    t = 0.0
+    t, values, vectors = 0.0, spectra[at:], spectra[at + m :]
     for i in range(m):
         total = 0.0
         for a in range(m):
-            total += spectra[at + m + i * m + a] * c[a]
-        z[i] = total if spectra[at + i] > 0.0 else 0.0
+            total += vectors[uint64(i * m + a)] * c[a]
+        z[i] = total if values[i] > 0.0 else 0.0
         t += x[i] * x[i]
         x[i] = 0.0
     t = sqrt(t)
     for _ in range(_MAX_STEPS):
         square, slope = 0.0, 0.0
         for i in range(m):
-            inverse = 1.0 / (spectra[at + i] * t + tau)
+            inverse = 1.0 / (values[i] * t + tau)
             share = z[i] * z[i] * inverse * inverse
             square += share
-            slope += share * spectra[at + i] * inverse
+            slope += share * values[i] * inverse
         if slope == 0.0:
             return
         step = square * (sqrt(square) - 1.0) / slope
         t = t + step if t + step > 0.0 else 0.0
-        if abs(step) <= 1e-4 * t or (t == 0.0 and square <= 1.0):
+        if abs(step) <= 0.05 * t or (t == 0.0 and square <= 1.0):
             break
     for i in range(m):
-        length = z[i] * t / (spectra[at + i] * t + tau)
+        length = z[i] * t / (values[i] * t + tau)
         for a in range(m):
-            x[a] += length * spectra[at + m + i * m + a]
+            x[a] += length * vectors[uint64(i * m + a)]

@@ -8,10 +8,11 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 
 from sparsevar._solvers.block import Blocks, penalty_value, shrink, solve_norm
 from sparsevar._solvers.jit import helper
-from sparsevar._solvers.vector import subtract_rows
+from sparsevar._solvers.vector import LANES, aligned, subtract_rows
 from sparsevar._typing import Floats, Ints
 
 MEMORY = 4
@@ -23,10 +24,14 @@ _PROXIMAL_STEPS = 10
 class Workspace(NamedTuple):
     """A packed subproblem and scratch arrays, reused from equation to equation."""
 
+    coef: Floats
+    """(d,) the equation's coefficients in full; zero between equations."""
+    mixed: Floats
+    """Its state, combined with its neighbours'."""
     groups: Ints
-    """(K,) the groups in the working set."""
+    """The groups in the working set, their penalties, and their columns."""
     tau: Floats
-    """(K,) their penalties."""
+    columns: Ints
     b: Floats
     g: Floats
     past_b: Floats
@@ -40,73 +45,98 @@ class Workspace(NamedTuple):
     rows: Ints
 
 
-def make_workspace(d: int) -> Workspace:
-    """Allocate for up to d coefficients."""
-    tau, b, g, x, c, z = np.zeros((6, d))
-    groups, rows = np.zeros((2, d), dtype=np.int64)
+def make_workspace(d: int, width: int) -> Workspace:
+    """Allocate for up to d coefficients, and states of this width."""
+    size = max(d, width) + LANES
+    mixed, tau, b, g, x, c, z = (aligned(size) for _ in range(7))
+    groups, columns, rows = np.zeros((3, size), dtype=np.int64)
     past_b, past_g = np.zeros((2, MEMORY + 1, d))
     system = np.zeros((MEMORY, MEMORY + 1))
-    return Workspace(groups, tau, b, g, past_b, past_g, system, x, c, z, rows)
+    return Workspace(
+        np.zeros(d), mixed, groups, tau, columns, b, g, past_b, past_g, system, x, c, z, rows
+    )
 
 
 @helper
-def descend(Q: Floats, count: int, size: int, tol: float, blocks: Blocks, work: Workspace) -> None:
-    """Sweep over ``count`` groups until no group moves the fit by more than ``tol``."""
-    starts, spectra, spectrum_starts, curvature, terms, term_starts = blocks
-    groups, taus, b, g, past_b, past_g, _, x, c, z, rows = work
+def descend(
+    Q: Floats, count: int, size: int, padded: int, tol: float, blocks: Blocks, work: Workspace
+) -> None:
+    """Sweep over ``count`` groups until no group moves the fit by more than ``tol``.
+
+    Q is flat, with rows of length ``padded``.
+    """
     stored = 0
     for _sweep in range(_MAX_SWEEPS):
         if stored > MEMORY:
             _extrapolate(count, size, blocks, work)
             stored = 0
         for i in range(size):
-            past_b[stored, i], past_g[stored, i] = b[i], g[i]
+            work.past_b[stored, i], work.past_g[stored, i] = work.b[i], work.g[i]
         stored += 1
 
         largest, first = 0.0, 0
         for a in range(count):
-            j, tau = groups[a], taus[a]
-            m = starts[j + 1] - starts[j]
-            square = 0.0
-            for i in range(m):  # The gradient with this group taken out.
-                total = g[first + i]
-                for h in range(m):
-                    total += Q[first + i, first + h] * b[first + h]
-                c[i], x[i] = total, b[first + i]
-                square += total * total
-
-            if term_starts[m + 1] - term_starts[m] > 1:
-                for _step in range(_PROXIMAL_STEPS):
-                    for i in range(m):
-                        total = c[i]
-                        for h in range(m):
-                            total -= Q[first + i, first + h] * x[h]
-                        z[i] = x[i] + total / curvature[j]
-                    shrink(z, m, tau / curvature[j], terms, term_starts)
-                    for i in range(m):
-                        x[i] = z[i]
+            j = work.groups[a]
+            m = blocks.starts[j + 1] - blocks.starts[j]
+            # A size that the compiler knows has its loops unrolled.
+            if m == 4:
+                moved = _update(int64(4), j, work.tau[a], first, Q, padded, blocks, work)
             else:
-                tau *= terms[term_starts[m], 2]
-                if square <= tau * tau:
-                    for i in range(m):
-                        x[i] = 0.0
-                elif m == 1:
-                    x[0] = (c[0] - tau if c[0] > 0.0 else c[0] + tau) / curvature[j]
-                else:
-                    solve_norm(x, c, m, tau, spectra, spectrum_starts[j], z)
-
-            moved = 0.0
-            for i in range(m):
-                z[i], rows[i] = x[i] - b[first + i], first + i
-                b[first + i] = x[i]
-                moved += z[i] * z[i]
+                moved = _update(m, j, work.tau[a], first, Q, padded, blocks, work)
             if moved > 0.0:
-                subtract_rows(g, size, Q, rows, z, m)
-                if moved * curvature[j] > largest:
-                    largest = moved * curvature[j]
+                subtract_rows(work.g, padded, Q, work.rows, work.z, m)
+                if moved * blocks.curvature[j] > largest:
+                    largest = moved * blocks.curvature[j]
             first += m
         if sqrt(largest) <= tol:
             break
+
+
+@helper
+def _update(
+    m: int, j: int, tau: float, first: int, Q: Floats, padded: int, blocks: Blocks, work: Workspace
+) -> float:
+    """Solve for group j, which is packed at ``first``. Its step is left in z; return its square."""
+    x, c, z, terms, term_starts = work.x, work.c, work.z, blocks.terms, blocks.term_starts
+    b, g, A, curvature = (
+        work.b[first:],
+        work.g[first:],
+        Q[first * padded + first :],
+        blocks.curvature[j],
+    )
+    square = 0.0
+    for i in range(m):  # The gradient with this group taken out.
+        total = g[i]
+        for h in range(m):
+            total += A[uint64(i * padded + h)] * b[h]
+        c[i], x[i] = total, b[i]
+        square += total * total
+
+    if term_starts[m + 1] - term_starts[m] > 1:
+        for _step in range(_PROXIMAL_STEPS):
+            for i in range(m):
+                total = c[i]
+                for h in range(m):
+                    total -= A[uint64(i * padded + h)] * x[h]
+                z[i] = x[i] + total / curvature
+            shrink(z, m, tau / curvature, terms, term_starts)
+            for i in range(m):
+                x[i] = z[i]
+    else:
+        tau *= terms[term_starts[m], 2]
+        if square <= tau * tau:
+            for i in range(m):
+                x[i] = 0.0
+        elif m == 1:
+            x[0] = (c[0] - tau if c[0] > 0.0 else c[0] + tau) / curvature
+        else:
+            solve_norm(x, c, m, tau, blocks.spectra, blocks.spectrum_starts[j], z)
+
+    moved = 0.0
+    for i in range(m):
+        z[i], work.rows[i], b[i] = x[i] - b[i], first + i, x[i]
+        moved += z[i] * z[i]
+    return moved
 
 
 @helper

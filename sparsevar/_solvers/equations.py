@@ -7,10 +7,12 @@ from sparsevar._solvers.block import Blocks, decompose
 from sparsevar._solvers.descent import make_workspace
 from sparsevar._solvers.moments import Moments
 from sparsevar._solvers.penalties import Penalty
-from sparsevar._solvers.sweep import Sparse, sweep
-from sparsevar._typing import Floats, Ints
+from sparsevar._solvers.sweep import Problem, Sparse, sweep
+from sparsevar._solvers.vector import aligned
+from sparsevar._typing import Bools, Floats, Ints
 
 _ENTRIES_PER_CHUNK = 1 << 20
+_FIRST_PACKED = 1 << 12
 
 
 class EquationSolver:
@@ -36,27 +38,22 @@ class EquationSolver:
         self._coupling = _arrays(precision)
         self._coupling.data[:] /= -np.repeat(self._omega, np.diff(precision.indptr))
         self._shift = _arrays(start - anchor)
-        self._state = moments.state(start)
-        self._work = make_workspace(moments.shape[1])
+        self._state = np.ascontiguousarray(moments.state(start))
+        self._work = make_workspace(*moments.rows.shape)
+        self._packed = aligned(_FIRST_PACKED)
         self._unit = _response_unit(moments, anchor)
         self.converged, self.n_iter = True, 0
 
     def solve(self, alpha: float, tol: float, max_iter: int) -> csr_array:
         """B (q, d) at this penalty, meeting the optimality conditions to ``tol``."""
-        q, d = self._moments.shape
-        stale = np.ones(q, dtype=bool)
-        problem = (self._moments.rows, self._moments.to_gradient, self._state, self._blocks)
-        setting = (self._coupling, self._weights, alpha / self._omega, tol * self._unit)
-        self.n_iter = 0
+        (q, d), rows = self._moments.shape, self._moments.rows
+        form = rows.ravel(), self._state.ravel(), rows.shape[1]
+        problem = Problem(
+            *form, self._coupling, self._weights, alpha / self._omega, tol * self._unit
+        )
+        stale, self.n_iter = np.ones(q, dtype=bool), 0
         while stale.any() and self.n_iter < max_iter:
-            old, indptr = self._shift, np.zeros(q + 1, dtype=np.int64)
-            indices, data, done = old.indices[:0], old.data[:0], 0
-            while done < q:
-                room = max(indptr[done], old.indptr[-1]) + 2 * d + 8 * q
-                indices = np.concatenate([indices[: indptr[done]], np.empty(room, np.int64)])
-                data = np.concatenate([data[: indptr[done]], np.empty(room)])
-                self._shift = Sparse(indptr, indices, data)
-                done = sweep(*problem, *setting, old, self._shift, stale, done, self._work)
+            self._sweep(problem, stale)
             self.n_iter += 1
         self.converged = not stale.any()
         last, used = self._shift, self._shift.indptr[-1]
@@ -67,16 +64,45 @@ class EquationSolver:
 
     def alpha_max(self) -> float:
         """The smallest penalty that keeps B at the anchor. Call it while B is there."""
-        q, d = self._moments.shape
-        indptr, indices, data = self._coupling
-        mixed = csr_array((data, indices, indptr), (q, q)) @ self._state * self._omega[:, None]
-        sizes, step = np.diff(self._blocks.starts), max(1, _ENTRIES_PER_CHUNK // d)
-        largest = 0.0
-        for k in range(0, q, step):
-            gradient = self._moments.gradient(mixed[k : k + step])
-            gradient /= np.repeat(self._weights[k : k + step], sizes, axis=1)
-            largest = max(largest, self._penalty.dual_norm(gradient, self._blocks.starts))
+        (q, d), starts, largest = self._moments.shape, self._blocks.starts, 0.0
+        for k in range(0, q, step := max(1, _ENTRIES_PER_CHUNK // d)):
+            equations = np.arange(k, min(k + step, q))
+            gradient = self._gradient(equations) * self._omega[equations, None]
+            gradient /= np.repeat(self._weights[k : k + step], np.diff(starts), axis=1)
+            largest = max(largest, self._penalty.dual_norm(gradient, starts))
         return largest
+
+    def _sweep(self, problem: Problem, stale: Bools) -> None:
+        """The wide form finds many equations' gradients at once, by one matrix product."""
+        (q, d), old, wide = self._moments.shape, self._shift, self._moments.yy is None
+        new = Sparse(np.zeros(q + 1, dtype=np.int64), old.indices[:0], old.data[:0])
+        due, step = (np.zeros_like(stale), max(1, _ENTRIES_PER_CHUNK // d)) if wide else (stale, q)
+        gradients = np.empty((min(step, q) * wide, d))
+        for first in range(0, q, step):
+            done, last = first, min(first + step, q)
+            if wide and len(equations := first + np.flatnonzero(stale[first:last])):
+                gradients[equations - first] = self._gradient(equations)
+                due[equations], stale[equations] = True, False
+            while done < last:
+                if (used := new.indptr[done]) + d > len(new.data):
+                    room = max(used, old.indptr[-1]) + 2 * d + 8 * q
+                    indices, data = (np.r_[x[:used], np.empty(room, x.dtype)] for x in new[1:])
+                    new = Sparse(new.indptr, indices, data)
+                progress = (done, last, due, stale, gradients[done - first :])
+                done, needed = sweep(
+                    problem, self._blocks, old, new, *progress, self._packed, self._work
+                )
+                if needed:
+                    self._packed = aligned(2 * needed)
+        self._shift = new
+
+    def _gradient(self, equations: Ints) -> Floats:
+        """The negative gradients of these equations' own problems."""
+        indptr, indices, data = self._coupling
+        if len(indices) == len(self._state):
+            return self._moments.gradient(self._state[equations])
+        mixing = csr_array((-data, indices, indptr), (len(self._state),) * 2)
+        return self._moments.gradient(mixing[equations] @ self._state)
 
 
 def _response_unit(moments: Moments, anchor: csr_array) -> Floats:

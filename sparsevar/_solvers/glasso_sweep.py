@@ -32,7 +32,7 @@ def glasso_sweep(
         for attempt in range(_MAX_ROUNDS + 1):
             for i in range(q):
                 gap[i] = S[j, i]
-            subtract_rows(gap, q, W, chosen, b, size)
+            subtract_rows(gap, q, W.reshape(-1), chosen, b, size)
             worst = 0.0
             for i in range(q):
                 excess = abs(gap[i]) - penalty[j, i]

@@ -16,12 +16,18 @@ R = TypeVar("R")
 
 # Multiply-adds may be fused. Sums may not be reordered: that gains no speed here, and a kernel
 # would then round differently when freshly compiled than when loaded from the cache.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that kernels call. It gets no Python entry point, which compiles faster."""
-    return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
+    """Mark a function that kernels call. It may allocate nothing, and so counts no references."""
+    return cast(
+        Callable[P, R], register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

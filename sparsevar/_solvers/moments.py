@@ -19,10 +19,12 @@ from scipy.sparse import csr_array
 
 from sparsevar._typing import Floats, Ints
 
+_LARGEST_GRAM = 3000
 
-def prefers_wide(n: int, d: int) -> bool:
-    """Whether working from residuals beats holding the d × d Gram matrix."""
-    return 8 * n < d or (n < d and d > 3000)
+
+def prefers_wide(n: int, d: int, q: int) -> bool:
+    """Whether working from residuals beats holding the d × d Gram matrix, for q equations."""
+    return n < d if d > _LARGEST_GRAM else 8 * n < d and n * q < 4 * d
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,6 @@ class Moments:
     def shape(self) -> tuple[int, int]:
         """The shape (q, d) of B."""
         return len(self.targets), len(self.rows)
-
-    @cached_property
-    def to_gradient(self) -> Floats:
-        """The matrix that turns a wide state into gradients; it has no rows in the Gram form."""
-        return self.rows.T.copy() if self.yy is None else np.empty((0, len(self.rows)))
 
     @cached_property
     def x_variance(self) -> Floats:
@@ -92,7 +89,7 @@ class Moments:
 
     def gradient(self, state: Floats) -> Floats:
         """RᵀX / n, for some or all rows of a state."""
-        return state @ self.to_gradient if self.yy is None else state
+        return state @ self.rows.T if self.yy is None else state
 
     def residual_variance(self, coef: csr_array) -> Floats:
         """(q,) mean squared residuals."""

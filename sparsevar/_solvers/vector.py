@@ -1,28 +1,38 @@
 """The innermost loop of both solvers."""
 
+import numpy as np
+
 from sparsevar._solvers.jit import helper
 from sparsevar._typing import Floats, Ints
+
+LANES = 8
+"""The numbers in the widest vector, which is also a cache line."""
+
+
+def aligned(size: int) -> Floats:
+    """Zeros that start at a cache line, so that no vector of them straddles two."""
+    spare = np.zeros(size + LANES)
+    return spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]
 
 
 @helper
 def subtract_rows(
     out: Floats, width: int, matrix: Floats, rows: Ints, factors: Floats, count: int
 ) -> None:
-    """``out[:width] -= factors[:count] @ matrix[rows[:count], :width]``.
+    """``out[:width] -= factors[:count] @ matrix.reshape(-1, width)[rows[:count]]``, for a flat one.
 
     Four rows share each load and store of ``out``, which would otherwise set the pace.
     """
     a = 0
     while a + 4 <= count:
-        r0, r1, r2, r3 = rows[a], rows[a + 1], rows[a + 2], rows[a + 3]
+        r0, r1 = matrix[rows[a] * width :], matrix[rows[a + 1] * width :]
+        r2, r3 = matrix[rows[a + 2] * width :], matrix[rows[a + 3] * width :]
         f0, f1, f2, f3 = factors[a], factors[a + 1], factors[a + 2], factors[a + 3]
         for i in range(width):
-            out[i] -= (
-                f0 * matrix[r0, i] + f1 * matrix[r1, i] + f2 * matrix[r2, i] + f3 * matrix[r3, i]
-            )
+            out[i] -= f0 * r0[i] + f1 * r1[i] + f2 * r2[i] + f3 * r3[i]
         a += 4
     while a < count:
-        r0, f0 = rows[a], factors[a]
+        r0, f0 = matrix[rows[a] * width :], factors[a]
         for i in range(width):
-            out[i] -= f0 * matrix[r0, i]
+            out[i] -= f0 * r0[i]
         a += 1

@@ -36,7 +36,7 @@ def refill(
     fills come from a fit that saw it.
     """
     settings, (n, q), report = lagged.spec.settings, lagged.stack.values.shape, found.report
-    exact = not prefers_wide(n, q * lagged.p)
+    exact = not prefers_wide(n, q * lagged.p, q)
     tol = (_SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED) / np.sqrt(n)
 
     def step(process: Process, tuning: Tuning | None) -> Process:
