@@ -5,6 +5,7 @@ Arrays are (q, n), a row per series, with NaN in the gaps and between replicates
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -45,7 +46,7 @@ class Autoregressions:
         rows = np.stack([np.ones_like(lags[0]), lags[1], *changes, lags[0]], axis=1)
         self.complete: Bools = ~np.isnan(rows.sum(axis=1))
         self._rows = rows if self.complete.all() else np.where(self.complete[:, None], rows, 0.0)
-        self._weights = self.complete.astype(float)
+        self._weights = self._seen = self.complete.astype(float)
         for _ in range(2):
             self._weights = self._reweigh(_solve(*self.products(), LEVELS, pooled=False))
 
@@ -87,14 +88,19 @@ class Autoregressions:
         chance = (errors**2).sum(axis=1) * (1 + 2 * np.sqrt(4 / 3 / rows)) + _TINY
         return np.asarray(1 - 1 / np.sqrt(np.maximum(slow / chance, 1)))
 
+    @cached_property
+    def _nearby(self) -> Floats:
+        """The share of the rows around each that are complete."""
+        return np.maximum(smooth(self._seen[:1] if self.complete.all() else self._seen), 1e-6)
+
     def _reweigh(self, free: Floats) -> Floats:
         """One over the local variance, and less where the row or one of its lags is wild."""
         size = np.abs(self._rows[:, -1] - (free[:, None] @ self._rows[:, :-1])[:, 0])
-        seen = self.complete.astype(float)
+        seen = self._seen
         overall = size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
         overall += 1e-12 * np.abs(self._rows[:, -1]).max(axis=1, keepdims=True) + _TINY
         size /= overall
-        local = np.maximum(smooth(size), 0) / np.maximum(smooth(seen), 1e-6) + 0.2
+        local = np.maximum(smooth(size), 0) / self._nearby + 0.2
         size = size / local + _TINY
         weights = seen / local**2 * np.minimum(1.5 / size, 1)
         tame = np.minimum(4 / size, 1) ** 2

@@ -29,12 +29,12 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
     ):
         return data
     # A series of the model is no key, whatever its name.
-    others = [(x, column) for x, column in data.items() if names is None or x not in names]
-    dated = any(times.mostly(column, times.is_date) for _, column in others)
-    headings = {times.key(x) for x, _ in others}
-    named = any(_is_key(x, column) for x, column in others) or any(
-        map(keys.BEEP.fullmatch, headings)
+    others = {x: dtype for x, dtype in data.dtypes.items() if names is None or x not in names}
+    dated = any(
+        times.mostly(data[x], times.is_date) for x, dtype in others.items() if dtype.kind != "f"
     )
+    headings = set(map(times.key, others))
+    named = any(_is_key(x, data) for x in others) or any(map(keys.BEEP.fullmatch, headings))
     named |= "year" in headings and not headings.isdisjoint(("quarter", "month", "week"))
     if not (dated or (named and (role != "exog" or names is not None or "unique_id" in data))):
         return data
@@ -57,19 +57,15 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
     return found
 
 
-def _is_key(name: Any, column: pd.Series) -> bool:
+def _is_key(name: Any, data: pd.DataFrame) -> bool:
     if times.key(name) == "uniqueid" or keys.REPLICATE.fullmatch(times.key(name)):
-        return bool(2 * column.nunique() <= len(column))
-    counts = column.dtype.kind in "iuO" or column.is_monotonic_increasing or not column.is_unique
-    return bool(
-        times.TIME.fullmatch(times.key(name))
-        and counts
-        and (
-            column.is_monotonic_increasing
-            or column.is_unique
-            or column.value_counts().nunique() == 1
-        )
-    )
+        return bool(2 * data[name].nunique() <= len(data))
+    if not times.TIME.fullmatch(times.key(name)):
+        return False
+    column = data[name]
+    rising, unique = column.is_monotonic_increasing, column.is_unique
+    counts = column.dtype.kind in "iuO" or rising or not unique
+    return bool(counts and (rising or unique or column.value_counts().nunique() == 1))
 
 
 def _column(series: Any) -> Any:

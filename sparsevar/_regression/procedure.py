@@ -115,6 +115,9 @@ class Procedure:
     def _inflation(self, coef: csr_array, choice: Choice, tuning: Tuning) -> Floats:
         """How much the held-out errors' variance exceeds the residuals'."""
         fitted = np.maximum(self.samples.whole.residual_variance(coef), self._floor(tuning))
+        if not self.samples.all_held_out:  # Some rows are calmer than others.
+            residuals = self._cross_validation.error_variance([coef] * len(choice.coefs))
+            fitted = np.maximum(residuals, self._floor(tuning))
         seen = 1 + self.priors[tuning.prior or 0].freedom / self.samples.whole.n
         return seen * np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
 

@@ -7,7 +7,8 @@ rows' projection taken out, so that not even a mean leaks.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from math import ceil
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,6 +19,8 @@ from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
+_SERIES_FOLDS, _LEAST_HELD_OUT = 2000, 50
+"""Folds times responses, and rows. A score over so many terms is steady without every fold."""
 _CELLS_PER_CHUNK = 1 << 22
 _MOST_RESIDUALS = 10_000
 _ROUNDING = 1e-12
@@ -54,13 +57,18 @@ class Samples:
         parts = [design.rows]
         if folded:
             parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
-        build = _from_rows if prefers_wide(len(design.rows), design.d, design.q) else _from_products
-        return cls(*build(design, parts, run), design)
+        build = _from_rows if len(design.rows) < design.d else _from_products
+        return cls(*build(design, parts, _judges(parts, design.q), run), design)
 
     @property
     def whole(self) -> Moments:
         """The moments of all rows."""
         return self.training[0]
+
+    @property
+    def all_held_out(self) -> bool:
+        """Whether each row is in a fold that is held out."""
+        return sum(part.n for part in self.held_out) == self.whole.n
 
     def free_coef(self, coef: csr_array) -> Floats:
         """(q, n_free) the coefficients of Z that go with B."""
@@ -94,28 +102,38 @@ def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
 _Built = tuple[list[Moments], list[Moments], Floats]
 
 
-def _from_rows(design: Design, parts: list[Ints], run: Map) -> _Built:
-    """The wide form, for few rows."""
-    z, n = design.n_free, len(design.rows)
-    blocks = list(run(design.take, parts))
-    training, held_out, projections = [], [], []
-    for left_out in range(-1, len(parts) if len(parts) > 1 else 0):
-        kept = np.vstack([block for f, block in enumerate(blocks) if f != left_out])
+def _judges(parts: list[Ints], q: int) -> list[int]:
+    """The folds to hold out: all, or for very many responses an even spread that has the last."""
+    if len(parts) < 2:
+        return []
+    wanted = max(2, ceil(_SERIES_FOLDS / q), ceil(_LEAST_HELD_OUT / min(map(len, parts))))
+    count = min(wanted, len(parts))
+    return [len(parts) * k // count - 1 for k in range(1, count + 1)]
+
+
+def _from_rows(design: Design, parts: list[Ints], judges: list[int], run: Map) -> _Built:
+    """Either form, for few rows."""
+    z, n, d = design.n_free, len(design.rows), design.d
+    blocks, wide = list(run(design.take, parts)), prefers_wide(n, d, design.q)
+
+    def leave_out(f: int | None) -> tuple[Moments, Any]:
+        kept = np.vstack([block for other, block in enumerate(blocks) if other != f])
         products = kept[:, :z].T @ kept
         projection = _project(products)
         rest = kept[:, z:] - kept[:, :z] @ projection
         rest[:, (rest**2).sum(axis=0) <= _ROUNDING * (kept[:, z:] ** 2).sum(axis=0)] = 0.0
-        n_out = len(parts[left_out]) if left_out >= 0 else 0
-        training.append(_wide(rest, design.d, n - n_out))
-        projections.append(projection)
-        if n_out:
-            block = blocks[left_out]
-            projection = _extend(projection, products[:, :z], block[:, :z].T @ block)
-            held_out.append(_held_out_rows(design, block, n_out, projection))
-    return training, held_out, projections[0]
+        n_out = 0 if f is None else len(parts[f])
+        training = Moments.from_data(rest[:, :d], rest[:, d:], n - n_out, wide=wide)
+        if f is None:
+            return training, projection
+        projection = _extend(projection, products[:, :z], blocks[f][:, :z].T @ blocks[f])
+        return training, _held_out_rows(design, blocks[f], n_out, projection)
+
+    training, (projection, *held_out) = zip(*run(leave_out, [None, *judges]), strict=True)
+    return list(training), held_out, projection
 
 
-def _from_products(design: Design, parts: list[Ints], run: Map) -> _Built:
+def _from_products(design: Design, parts: list[Ints], judges: list[int], run: Map) -> _Built:
     """The Gram form. A training set's products are the total's less its held-out fold's."""
     z, n, width = design.n_free, len(design.rows), design.n_free + design.d + design.q
     step = max(1, _CELLS_PER_CHUNK // width)
@@ -139,7 +157,7 @@ def _from_products(design: Design, parts: list[Ints], run: Map) -> _Built:
         rest = product[z:, :z] @ projection
         np.subtract(product[z:, z:], rest, out=rest)
         constant = rest.diagonal() <= _ROUNDING * total.diagonal()[z:]
-        rest[constant], rest[:, constant] = 0.0, 0.0
+        rest[constant] = rest[:, np.flatnonzero(constant)] = 0.0
         return _split(rest, design.d, n_rows), projection
 
     def leave_out(f: int) -> tuple[Moments, Moments]:
@@ -151,7 +169,7 @@ def _from_products(design: Design, parts: list[Ints], run: Map) -> _Built:
         cross = (product[z:, :z] - projection.T @ product[:z, :z] / 2) @ projection
         return training, _split(product[z:, z:] - cross - cross.T, design.d, n_out)
 
-    folds = list(run(leave_out, range(len(parts)))) if len(parts) > 1 else []
+    folds = list(run(leave_out, judges))
     whole, projection = summarise(total, n)
     return [whole, *(pair[0] for pair in folds)], [pair[1] for pair in folds], projection
 
@@ -179,11 +197,8 @@ def _extend(projection: Floats, trained: Floats, products: Floats) -> Floats:
 
 def _held_out_rows(design: Design, block: Floats, n: int, projection: Floats) -> Moments:
     free, rest = np.hsplit(block, [design.n_free])
-    return _wide(rest - free @ projection, design.d, n)
-
-
-def _wide(rows: Floats, d: int, n: int) -> Moments:
-    return Moments.from_data(rows[:, :d], rows[:, d:], n, wide=True)
+    x, y = np.hsplit(rest - free @ projection, [design.d])
+    return Moments.from_data(x, y, n, wide=True)
 
 
 def _split(products: Floats, d: int, n: int) -> Moments:

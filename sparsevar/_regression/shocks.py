@@ -161,7 +161,7 @@ class _Weighted:
         partial = abs(rescale(full.matrix, 1 / np.sqrt(full.matrix.diagonal())))
         self.weights[~(partial > threshold / 2).toarray()] = np.inf
         return min(
-            (full, self.solve(threshold, tol)),
+            (full, self.solve(threshold, tol, full.matrix)),
             key=lambda x: x.trace_with(self.correlation) - x.log_det + x.n_edges * 2 / n,
         )
 

@@ -12,6 +12,8 @@ from sparsevar._solvers.vector import aligned
 from sparsevar._typing import Bools, Floats, Ints
 
 _ENTRIES_PER_CHUNK = 1 << 20
+_ROUGH = 1e-3
+"""A tolerance for which gradients in single precision will do."""
 _FIRST_PACKED = 1 << 12
 
 
@@ -53,7 +55,7 @@ class EquationSolver:
         )
         stale, self.n_iter = np.ones(q, dtype=bool), 0
         while stale.any() and self.n_iter < max_iter:
-            self._sweep(problem, stale)
+            self._sweep(problem, stale, rough=tol >= _ROUGH)
             self.n_iter += 1
         self.converged = not stale.any()
         last, used = self._shift, self._shift.indptr[-1]
@@ -67,12 +69,14 @@ class EquationSolver:
         (q, d), starts, largest = self._moments.shape, self._blocks.starts, 0.0
         for k in range(0, q, step := max(1, _ENTRIES_PER_CHUNK // d)):
             equations = np.arange(k, min(k + step, q))
-            gradient = self._gradient(equations) * self._omega[equations, None]
-            gradient /= np.repeat(self._weights[k : k + step], np.diff(starts), axis=1)
-            largest = max(largest, self._penalty.dual_norm(gradient, starts))
+            weights = self._weights[k : k + step] / self._omega[equations, None]
+            largest = max(
+                largest,
+                self._penalty.dual_norm(self._gradient(equations, rough=False), starts, weights),
+            )
         return largest
 
-    def _sweep(self, problem: Problem, stale: Bools) -> None:
+    def _sweep(self, problem: Problem, stale: Bools, *, rough: bool) -> None:
         """The wide form finds many equations' gradients at once, by one matrix product."""
         (q, d), old, wide = self._moments.shape, self._shift, self._moments.yy is None
         new = Sparse(np.zeros(q + 1, dtype=np.int64), old.indices[:0], old.data[:0])
@@ -81,13 +85,13 @@ class EquationSolver:
         for first in range(0, q, step):
             done, last = first, min(first + step, q)
             if wide and len(equations := first + np.flatnonzero(stale[first:last])):
-                gradients[equations - first] = self._gradient(equations)
+                gradients[equations - first] = self._gradient(equations, rough=rough)
                 due[equations], stale[equations] = True, False
             while done < last:
                 if (used := new.indptr[done]) + d > len(new.data):
                     room = max(used, old.indptr[-1]) + 2 * d + 8 * q
-                    indices, data = (np.r_[x[:used], np.empty(room, x.dtype)] for x in new[1:])
-                    new = Sparse(new.indptr, indices, data)
+                    indices = np.append(new.indices[:used], np.empty(room, np.int64))
+                    new = Sparse(new.indptr, indices, np.append(new.data[:used], np.empty(room)))
                 progress = (done, last, due, stale, gradients[done - first :])
                 done, needed = sweep(
                     problem, self._blocks, old, new, *progress, self._packed, self._work
@@ -96,13 +100,15 @@ class EquationSolver:
                     self._packed = aligned(2 * needed)
         self._shift = new
 
-    def _gradient(self, equations: Ints) -> Floats:
+    def _gradient(self, equations: Ints, *, rough: bool) -> Floats:
         """The negative gradients of these equations' own problems."""
         indptr, indices, data = self._coupling
         if len(indices) == len(self._state):
-            return self._moments.gradient(self._state[equations])
-        mixing = csr_array((-data, indices, indptr), (len(self._state),) * 2)
-        return self._moments.gradient(mixing[equations] @ self._state)
+            state = self._state[equations]
+        else:
+            mixing = csr_array((data, indices, indptr), (len(self._state),) * 2)
+            state = -mixing[equations] @ self._state
+        return self._moments.rough_gradient(state) if rough else self._moments.gradient(state)
 
 
 def _response_unit(moments: Moments, anchor: csr_array) -> Floats:

@@ -9,10 +9,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._solvers.glasso_sweep import glasso_sweep
+from sparsevar._solvers.vector import LANES
 from sparsevar._typing import Bools, Floats, Ints
 
 _MAX_SWEEPS = 300
 _COLUMNS_PER_CALL = 256
+_LARGEST_WARM = 1500
+"""Beyond this, inverting an earlier Ω costs more than the sweeps that it saves."""
 _MIN_EIGENVALUE = 1e-8
 """Of a correlation matrix that must be inverted without a penalty."""
 
@@ -60,22 +63,26 @@ def graphical_lasso(
     alone = np.ones(len(S), dtype=bool)
     rows, columns, values = [], [], []
     log_det, converged = -np.log(variance).sum(), True
-    for members in _components(csr_array(candidates(S, alpha, weights))):
+    pairs = np.divmod(np.flatnonzero(candidates(S, alpha, weights)), len(S))
+    for members in _components(csr_array((np.ones(len(pairs[0]), bool), pairs), S.shape)):
         scale = np.sqrt(variance[members])
-        block = np.ix_(members, members)
-        correlation = S[block]
-        penalty = np.full_like(correlation, alpha)
+        correlation = _block(S, members)
+        penalty = np.full_like(correlation, alpha) if weights is None else _block(weights, members)
         if weights is not None:
-            penalty *= weights[block]
-        for matrix in (correlation, penalty):
+            penalty *= alpha
+        for matrix in (correlation, penalty) if (scale != 1).any() else ():
             matrix /= scale
             matrix /= scale[:, None]
-        warm = None if start is None else start[members][:, members].toarray()
+        warm = (
+            None
+            if start is None or len(members) > _LARGEST_WARM
+            else start[members][:, members].toarray()
+        )
         omega, part, finished = _solve(correlation, penalty, tol, warm)
-        i, j = np.nonzero(omega)
-        rows.append(members[i])
-        columns.append(members[j])
-        values.append(omega[i, j] / (scale[i] * scale[j]))
+        entries = omega.tocoo()
+        rows.append(members[entries.row])
+        columns.append(members[entries.col])
+        values.append(entries.data / (scale[entries.row] * scale[entries.col]))
         alone[members] = False
         log_det, converged = log_det + part, converged and finished
     rest = np.flatnonzero(alone)
@@ -87,7 +94,7 @@ def graphical_lasso(
 def candidates(S: Floats, alpha: float, weights: Floats | None) -> Bools:
     """The pairs whose covariance exceeds their penalty."""
     bound = alpha if weights is None else alpha * weights
-    found = (bound < S) | (-bound > S)
+    found = np.abs(S) > bound
     np.fill_diagonal(found, False)
     return found
 
@@ -100,6 +107,11 @@ def invert(precision: csr_array) -> Floats:
     return covariance
 
 
+def _block(matrix: Floats, members: Ints) -> Floats:
+    """A copy."""
+    return matrix.copy() if len(members) == len(matrix) else matrix[np.ix_(members, members)]
+
+
 def _components(graph: csr_array) -> Iterator[Ints]:
     """The connected components with more than one member."""
     _, labels = connected_components(graph, directed=False)
@@ -109,7 +121,7 @@ def _components(graph: csr_array) -> Iterator[Ints]:
 
 def _solve(
     S: Floats, penalty: Floats, tol: float, warm: Floats | None
-) -> tuple[Floats, float, bool]:
+) -> tuple[csr_array, float, bool]:
     """Ω, its log-determinant and whether it converged, for a correlation matrix."""
     if penalty.max() < _MIN_EIGENVALUE:
         return *_floored_inverse(S), True
@@ -117,10 +129,14 @@ def _solve(
     W, beta = _feasible_start(S, penalty, warm)
     # Inexact columns are cheap, but W must stay inside a box as narrow as the penalty.
     change = loosest = min(penalty.min(), 0.1)
+    # Only as much of the last is touched as the largest working set needs.
+    scratch = np.zeros((4, q + LANES)), np.zeros(q + LANES, np.int64), np.empty(q * (q + LANES))
     for _ in range(_MAX_SWEEPS):
         inner = 0.03 * min(max(change, tol), loosest)
         change = max(
-            glasso_sweep(S, W, beta, penalty, inner, j, min(j + _COLUMNS_PER_CALL, q))
+            glasso_sweep(
+                S, W.ravel(), beta, penalty, inner, j, min(j + _COLUMNS_PER_CALL, q), *scratch
+            )
             for j in range(0, q, _COLUMNS_PER_CALL)
         )
         if not change < 2:  # W has lost definiteness.
@@ -138,7 +154,7 @@ def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Fl
     if warm is None:
         W, beta = np.eye(len(S)), np.zeros_like(S)
     else:
-        W = inverse(warm)
+        W = np.ascontiguousarray(inverse(warm))
         scale = np.sqrt(W.diagonal())
         W /= np.outer(scale, scale)
         beta = warm * scale / -(warm.diagonal() * scale)[:, None]
@@ -149,26 +165,31 @@ def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Fl
     return W, beta
 
 
-def _primal(W: Floats, beta: Floats) -> tuple[Floats, float] | None:
+def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
     """Ω and its log-determinant, unless the columns still disagree too much for it to be valid."""
     conditional_variance = 1 - np.einsum("ij,ij->i", W, beta)
     if not conditional_variance.min() > _MIN_EIGENVALUE:
         return None
-    omega = beta / (-2 * conditional_variance[:, None])
-    omega = omega + omega.T
-    np.fill_diagonal(omega, 1 / conditional_variance)
-    factor, failed = lapack.dpotrf(omega)
+    i, j = np.divmod(np.flatnonzero(beta != 0), len(beta))
+    half, k = beta[i, j] / (-2 * conditional_variance[i]), np.arange(len(beta))
+    omega = csr_array(
+        (np.r_[half, half, 1 / conditional_variance], (np.r_[i, j, k], np.r_[j, i, k]))
+    )
+    factor, failed = lapack.dpotrf(omega.toarray().T, overwrite_a=True, clean=False)
     return None if failed else (omega, 2 * np.log(factor.diagonal()).sum())
 
 
-def _floored_inverse(S: Floats) -> tuple[Floats, float]:
+def _floored_inverse(S: Floats) -> tuple[csr_array, float]:
     values, vectors = np.linalg.eigh(S)
     values = np.maximum(values, _MIN_EIGENVALUE)
     root = vectors / np.sqrt(values)
-    return root @ root.T, -np.log(values).sum()
+    return csr_array(root @ root.T), -np.log(values).sum()
 
 
 def inverse(matrix: Floats) -> Floats:
     """Of a dense positive definite matrix."""
-    upper, _ = lapack.dpotri(lapack.dpotrf(matrix)[0], overwrite_c=True)
-    return np.ascontiguousarray(upper + np.triu(upper, 1).T)
+    found = lapack.dpotri(lapack.dpotrf(matrix.T)[0], overwrite_c=True)[0].T
+    for k in range(0, len(found), _COLUMNS_PER_CALL):  # Strips are mirrored within the cache.
+        strip = slice(k, k + _COLUMNS_PER_CALL)
+        found[strip, k:] += np.tril(found[k:, strip], -1).T
+    return np.asarray(found)

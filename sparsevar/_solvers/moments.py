@@ -40,10 +40,10 @@ class Moments:
     @classmethod
     def from_data(cls, X: Floats, Y: Floats, n: int, *, wide: bool) -> Self:
         """Summarise the rows of X and Y, which stand for n observations."""
+        x, y = X.T / np.sqrt(n), Y.T / np.sqrt(n)
         if wide:
-            rows, targets = (np.ascontiguousarray(part.T) / np.sqrt(n) for part in (X, Y))
-            return cls(n, rows, targets, None)
-        return cls(n, X.T @ X / n, Y.T @ X / n, Y.T @ Y / n)
+            return cls(n, np.ascontiguousarray(x), np.ascontiguousarray(y), None)
+        return cls(n, x @ x.T, y @ x.T, y @ y.T)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -84,21 +84,40 @@ class Moments:
         """``targets − coef @ rows``."""
         if not coef.nnz:
             return self.targets.copy()
-        fitted: Floats = coef @ self.rows
+        fitted: Floats = (coef.toarray() if _is_dense(coef) else coef) @ self.rows
         return np.subtract(self.targets, fitted, out=fitted)
 
     def gradient(self, state: Floats) -> Floats:
         """RᵀX / n, for some or all rows of a state."""
         return state @ self.rows.T if self.yy is None else state
 
+    def rough_gradient(self, state: Floats) -> Floats:
+        """The wide form's, to six digits and twice as fast, if single precision can hold it."""
+        if self._single is None:
+            return self.gradient(state)
+        return np.asarray(state.astype(np.float32) @ self._single)
+
+    @cached_property
+    def _single(self) -> Floats | None:
+        sizes = np.concatenate([self.x_variance, self.y_variance])
+        held = (np.abs(np.log10(sizes[sizes > 0])) < 20).all()
+        return np.array(self.rows.T, np.float32, order="C") if held else None
+
     def residual_variance(self, coef: csr_array) -> Floats:
         """(q,) mean squared residuals."""
         if not coef.nnz:
             return self.y_variance.copy()
-        state = self.state(coef)
         if self.yy is None:
-            return _squares(state)
-        k = np.repeat(np.arange(len(state)), np.diff(coef.indptr))
+            return _squares(self.state(coef))
+        counts = np.diff(coef.indptr)
+        if counts.max() ** 2 < coef.shape[1] / 2:  # Each equation needs only its own small block.
+            present = np.arange(counts.max()) < counts[:, None]
+            b, columns = np.zeros(present.shape), np.zeros(present.shape, np.int64)
+            b[present], columns[present] = coef.data, coef.indices
+            slope = (self.gram(columns) @ b[..., None])[..., 0] - 2 * self.cross(columns)
+            return np.maximum(self.y_variance + np.einsum("km,km->k", b, slope), 0.0)
+        state = self.state(coef)
+        k = np.repeat(np.arange(len(state)), counts)
         products = coef.data * (self.targets[k, coef.indices] + state[k, coef.indices])
         return np.maximum(self.y_variance - np.bincount(k, products, len(state)), 0.0)
 
@@ -107,8 +126,13 @@ class Moments:
         state = self.state(coef)
         if self.yy is None:
             return state @ state.T
-        explained = coef @ (self.targets + state).T
+        explained = (coef.toarray() if _is_dense(coef) else coef) @ (self.targets + state).T
         return np.asarray(self.yy - (explained + explained.T) / 2)
+
+
+def _is_dense(coef: csr_array) -> bool:
+    """Whether BLAS, at its far higher rate, multiplies it faster with all its zeros."""
+    return bool(20 * coef.nnz > coef.shape[0] * coef.shape[1])
 
 
 def _squares(matrix: Floats) -> Floats:

@@ -53,8 +53,7 @@ class PartitionSolver:
 
     def alpha_max(self) -> float:
         """The smallest penalty that keeps B at the anchor. Call it while B is there."""
-        gradient = self._gradient() / np.repeat(self._weights, self._sizes)
-        return self._penalty.dual_norm(gradient[None], self._starts)
+        return self._penalty.dual_norm(self._gradient()[None], self._starts, self._weights[None])
 
     def _gradient(self) -> Floats:
         """The negative gradient, in the order of the groups."""

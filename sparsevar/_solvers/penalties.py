@@ -25,19 +25,22 @@ class Penalty:
     grouped: bool = True
     """If false, the groups asked for are ignored and every coefficient is its own."""
 
-    def dual_norm(self, gradient: Floats, starts: Ints) -> float:
-        """The smallest multiple of the penalty that keeps every group of every row at zero."""
+    def dual_norm(self, gradient: Floats, starts: Ints, weights: Floats) -> float:
+        """The smallest multiple of the weighted penalties that keeps every group at zero."""
         sizes, largest = np.diff(starts), 0.0
         for m in np.unique(sizes):
-            terms = self.terms(m)
-            members = gradient if (sizes == m).all() else gradient[:, np.repeat(sizes == m, sizes)]
-            groups = members.reshape(-1, m)
-            norms = np.sqrt(np.einsum("ij,ij->i", groups, groups))
+            terms, alike = self.terms(m), (sizes == m).all()
+            groups = (gradient if alike else gradient[:, np.repeat(sizes == m, sizes)]).reshape(
+                -1, m
+            )
+            weight = (weights if alike else weights[:, sizes == m]).ravel()
+            norms = np.sqrt(np.square(groups) @ np.ones(m)) / weight
             outer, total = terms[-1][2], sum(weight for _, _, weight in terms)
             low, high = norms.max() / total, norms.max() / outer
             while high > low * (1 + 1e-6):
                 middle = (low + high) / 2
-                survives = _survives(groups[norms > middle * outer] / middle, terms)
+                large = norms > middle * outer
+                survives = _survives(groups[large] / (middle * weight[large, None]), terms)
                 low, high = (middle, high) if survives else (low, middle)
             largest = max(largest, float(high))
         return largest
