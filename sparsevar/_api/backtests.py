@@ -1,6 +1,6 @@
 """The model as a forecaster in a backtest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sparsevar import _checks
 from sparsevar._api.job import Job, warn
@@ -12,7 +12,8 @@ from sparsevar._evaluation.rolling import roll
 from sparsevar._forecasting import intervals
 from sparsevar._forecasting.paths import Prospect
 from sparsevar._typing import Floats
-from sparsevar._var.fitting import Choices, fit
+from sparsevar._var.fit import Choices
+from sparsevar._var.fitting import fit
 from sparsevar._var.offsets import offsets
 from sparsevar._var.spec import Spec
 
@@ -34,11 +35,7 @@ class _Forecaster:
     def __call__(
         self, train: Panel, future_exog: list[Floats], choices: Choices | None, n_threads: int
     ) -> Outcome:
-        # Only intervals and gaps need Ω, and a replicate shorter than the lags has gaps too.
-        coef_only = self.level is None and len(train.replicates) == 1 and not train.has_gaps()
-        coef_only &= train.replicates[0].index.nlevels == 1
-        spec = replace(self.spec, settings=replace(self.spec.settings, coef_only=coef_only))
-        fitted = fit(train, spec, n_threads, choices)
+        fitted = fit(train, self.spec, n_threads, choices, shocks=self.level is not None)
         ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
         prospects = [Prospect.of(fitted, train, *end) for end in ends]
         bounds = (
@@ -46,4 +43,6 @@ class _Forecaster:
             if self.level is None
             else intervals.ahead(fitted, prospects, intervals.tails(self.level))
         )
-        return Outcome([x.median for x in prospects], bounds, fitted.choices, fitted.warnings())
+        return Outcome(
+            [x.median for x in prospects], bounds, fitted.lent or fitted.choices, fitted.warnings()
+        )

@@ -32,6 +32,7 @@ from sparsevar._regression.settings import PUBLISHED
 from sparsevar._typing import Floats
 from sparsevar._var import fitting
 from sparsevar._var.advice import advise
+from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 
 if TYPE_CHECKING:
@@ -461,7 +462,7 @@ class SparseVAR(BaseEstimator):
         archive.write(path, self._title, self._fit_params, fit)
 
     @property
-    def _fitted(self) -> fitting.Fit:
+    def _fitted(self) -> Fit:
         check_is_fitted(self, "_fit")
         return self._fit
 
@@ -496,7 +497,7 @@ class SparseVAR(BaseEstimator):
         rows, columns = self._names.to_flat_index(), impulses.to_flat_index()
         return responses.by_step(values, 0, rows.rename("response"), columns.rename("impulse"))
 
-    def _adopt(self, fit: fitting.Fit, params: dict[str, Any]) -> None:
+    def _adopt(self, fit: Fit, params: dict[str, Any]) -> None:
         self._settings = deepcopy({k: v for k, v in params.items() if k not in _RUNTIME})
         process, report, scale = fit.process, fit.report, fit.process.scaling.scale
         self.coef_, self.exog_coef_, self.intercept_ = process.coefficients()

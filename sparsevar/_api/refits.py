@@ -16,7 +16,8 @@ from sparsevar._networks import edges, granger, ranking, sample, subjects
 from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
 from sparsevar._var.design import Lagged
-from sparsevar._var.fitting import Fit, fit, fit_design
+from sparsevar._var.fit import Fit
+from sparsevar._var.fitting import fit, fit_design
 from sparsevar._var.spec import Spec
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sparsevar._components.parts import Components
 from sparsevar._networks import edges
 from sparsevar._solvers.penalties import PENALTIES
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 from sparsevar._var.spec import Spec
 
 _TOP, _MOST_SERIES = 8, 200

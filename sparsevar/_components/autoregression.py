@@ -37,9 +37,13 @@ def enough_rows(q: int) -> int:
 
 
 class Autoregressions:
-    """Each series on a constant, its last value and its p − 1 last changes."""
+    """Each series on a constant, its last value and its p − 1 last changes.
 
-    def __init__(self, x: Floats, p: int) -> None:
+    Rows are weighted by their errors under a ``yardstick``, which is found here unless a fit to
+    nearly the same rows supplies it.
+    """
+
+    def __init__(self, x: Floats, p: int, yardstick: Floats | None = None) -> None:
         self.x, self.p, n = x, p, x.shape[1]
         lags = [x[:, p - lag : n - lag] for lag in range(p + 1)]
         changes = [lags[lag] - lags[lag + 1] for lag in range(1, p)]
@@ -47,8 +51,10 @@ class Autoregressions:
         self.complete: Bools = ~np.isnan(rows.sum(axis=1))
         self._rows = rows if self.complete.all() else np.where(self.complete[:, None], rows, 0.0)
         self._weights = self._seen = self.complete.astype(float)
-        for _ in range(2):
+        if yardstick is None:
             self._weights = self._reweigh(_solve(*self.products(), LEVELS, pooled=False))
+            yardstick = _solve(*self.products(), LEVELS, pooled=False)
+        self.yardstick, self._weights = yardstick, self._reweigh(yardstick)
 
     def products(self) -> tuple[Floats, Floats]:
         """The weighted cross products of the rows, and each series' count of them."""

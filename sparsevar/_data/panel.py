@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._data.calendar import Step
-from sparsevar._scaling import chunks
 from sparsevar._typing import Floats, Ints
 
 
@@ -55,12 +54,6 @@ class Panel:
     exog_names: pd.Index = field(default_factory=lambda: pd.Index([]))
     codes: Mapping[Any, Any] = field(default_factory=dict)
     """FRED's transformation codes, if the table came with them."""
-
-    def has_gaps(self) -> bool:
-        """Whether any value is missing."""
-        return any(
-            np.isnan(chunk).any() for part in self.replicates for chunk in chunks(part.values)
-        )
 
     def where(self, replicate: Replicate) -> str:
         """The end of a message about one replicate."""

@@ -9,7 +9,8 @@ from sparsevar._data.panel import Panel
 from sparsevar._dynamics.responses import Shock
 from sparsevar._forecasting.paths import shock_root
 from sparsevar._typing import Floats
-from sparsevar._var.fitting import Fit, Givens, fit_remainders
+from sparsevar._var.fit import Fit, Givens
+from sparsevar._var.fitting import fit_remainders
 from sparsevar._var.spec import Spec
 
 

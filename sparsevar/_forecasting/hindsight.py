@@ -13,7 +13,8 @@ from sparsevar._forecasting import intervals
 from sparsevar._forecasting.past import Past
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
-from sparsevar._var.fitting import Fit, require_each_longer
+from sparsevar._var.fit import Fit
+from sparsevar._var.fitting import require_each_longer
 from sparsevar._var.offsets import offsets
 from sparsevar._var.process import require_finite
 from sparsevar._var.stack import Stack

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from sparsevar._forecasting.past import Past
 from sparsevar._forecasting.paths import Prospect, shock_root, spread_from
 from sparsevar._typing import Floats
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 from sparsevar._var.process import require_finite
 
 _VOLATILITY_STEPS = 500

@@ -19,7 +19,8 @@ from sparsevar._forecasting.paths import Prospect
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, kept
-from sparsevar._var.fitting import Fit, require_each_longer
+from sparsevar._var.fit import Fit
+from sparsevar._var.fitting import require_each_longer
 from sparsevar._var.offsets import offsets
 
 

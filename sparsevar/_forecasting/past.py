@@ -15,7 +15,7 @@ from sparsevar import _checks
 from sparsevar._components.transforms import GROWTH
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Floats, Ints
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 from sparsevar._var.gaps import Posterior, Remainders, condition
 
 _SHORTEST_ECHO, _LONGEST_ECHO = 12, 2000

@@ -16,7 +16,7 @@ from sparsevar._data.panel import Panel, Replicate
 from sparsevar._forecasting.past import Past, known_exog
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.ends import conditioning_start
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process, require_finite
 
 

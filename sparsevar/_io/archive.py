@@ -28,7 +28,7 @@ from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._var.fitting import Fit, Givens
+from sparsevar._var.fit import Fit, Givens
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 

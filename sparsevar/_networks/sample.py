@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from sparsevar._regression.samples import Samples
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import Lagged
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 
 
 @dataclass(frozen=True)

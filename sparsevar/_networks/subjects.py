@@ -9,7 +9,7 @@ from sparsevar._regression.estimator import GroupLassoCov
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.design import Lagged
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 
 _LEAST_REPLICATES = 5

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,7 +15,7 @@ from sparsevar._regression.published import fit_published
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.samples import Design, Samples
 from sparsevar._regression.settings import Settings, Tuning
-from sparsevar._regression.shocks import Step, precision_step
+from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime import threads
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats
@@ -42,46 +43,51 @@ def estimate(
         )
     searches = tuning.alpha is None or needs_pilot(settings, len(priors), tuning)
     folded = known is None and searches and not least_squares and settings.selection == "cv"
-    small = design.d * max(design.q, len(design.rows) // 100) < _SMALL
+    if design.d * max(design.q, len(design.rows) // 100) < _SMALL:
+        n_threads = 1
 
-    with threads.pool(1 if small else n_threads) as run:
+    with threads.pool(n_threads) as run:
         samples = Samples.of(design, run, folded=folded)
         whole = samples.whole
         relaxed = [centres.relaxed(prior, whole) for prior in priors]
+        floors = [variance_floor(whole, prior.anchor(whole)) for prior in relaxed]
         if least_squares:
-            coef, report = samples.whole.least_squares(), Report(tuning)
+            coef, report = whole.least_squares(), Report(tuning)
         elif settings.published:
-            coef, report = fit_published(samples.whole, grouping, priors[0], settings, tuning)
+            coef, report = fit_published(whole, grouping, priors[0], settings, tuning)
         else:
-            coef, report = Procedure(samples, grouping, relaxed, settings, run).fit(tuning)
+            coef, report = Procedure(samples, grouping, relaxed, floors, settings, run).fit(tuning)
 
         chosen, fitted = report.tuning.prior or 0, coef
-        anchor = relaxed[chosen].anchor(whole)
+        anchor, floor = relaxed[chosen].anchor(whole), floors[chosen]
         coef, free_coef = centres.restored(priors[chosen], samples, fitted, anchor)
-        floor = variance_floor(whole, anchor)
-        precision = settings.precision
-        if settings.coef_only:
-            precision = diagonal(1 / np.maximum(whole.y_variance, floor))
-        elif precision is None:
-            # What the restored centre adds to the residuals is caution, and no shock.
-            step = precision_step(
-                samples, fitted if settings.adaptive_precision else coef, floor, settings
-            )
-            precision, report = _final_precision(step, settings, report, run)
-        variance, inflation, deviance = _new_errors(samples, coef, floor, report.tuning.inflation)
-        return Estimate(coef, free_coef, precision, variance, inflation, deviance, report)
+        errors = _new_errors(samples, coef, floor, report.tuning.inflation)
+    if settings.precision is not None:
+        return Estimate(coef, free_coef, settings.precision, *errors, report)
+    # What the restored centre adds to the residuals is caution, and no shock.
+    shocks = fitted if settings.adaptive_precision else coef
+    final = partial(_final_precision, samples, shocks, floor, settings, report, n_threads)
+    return Estimate(
+        coef, free_coef, diagonal(1 / np.maximum(errors[0], floor)), *errors, report, final
+    )
 
 
 def _final_precision(
-    step: Step, settings: Settings, report: Report, run: threads.Map
+    samples: Samples,
+    coef: csr_array,
+    floor: Floats,
+    settings: Settings,
+    report: Report,
+    n_threads: int,
 ) -> tuple[csr_array, Report]:
     """Ω for the final residuals. Its penalty is still open if the fit of B did not use it."""
-    alpha = report.tuning.alpha_precision
-    if alpha is None:
-        alpha, curve = step.choose(run)
-        tuning = replace(report.tuning, alpha_precision=alpha)
-        report = replace(report, tuning=tuning, precision_curve=curve)
-    found = step.solve(alpha, settings.tol)
+    with threads.pool(n_threads) as run:
+        step, alpha = precision_step(samples, coef, floor, settings), report.tuning.alpha_precision
+        if alpha is None:
+            alpha, curve = step.choose(run)
+            tuning = replace(report.tuning, alpha_precision=alpha)
+            report = replace(report, tuning=tuning, precision_curve=curve)
+        found = step.solve(alpha, settings.tol)
     return found.matrix, replace(report, converged=report.converged and found.converged)
 
 

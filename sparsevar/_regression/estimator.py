@@ -146,7 +146,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         # Rows may come sorted, so folds are dealt at random, though always alike.
         folds = np.random.default_rng(0).permutation(n) % N_FOLDS
         design = Design(table.__getitem__, np.arange(n), folds, 1, d, q)
-        found = estimate(design, grouping, [Prior()], settings, n_threads)
+        found = estimate(design, grouping, [Prior()], settings, n_threads).finished()
 
         self._dummies, self._single_response = dummies, y.ndim == 1
         self._settings = {"selection": settings.selection}

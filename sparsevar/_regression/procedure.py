@@ -13,7 +13,6 @@ from scipy.sparse import csr_array
 
 from sparsevar._regression.criteria import CrossValidation, Information
 from sparsevar._regression.groups import Grouping, Prior
-from sparsevar._regression.precision import variance_floor
 from sparsevar._regression.result import Report
 from sparsevar._regression.rounds import Round, prepare
 from sparsevar._regression.samples import Samples
@@ -25,7 +24,7 @@ from sparsevar._regression.search import (
     beats,
     search,
 )
-from sparsevar._regression.settings import Settings, Tuning
+from sparsevar._regression.settings import Guide, Settings, Tuning
 from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
@@ -45,18 +44,24 @@ class Procedure:
     samples: Samples
     grouping: Grouping
     priors: Sequence[Prior]
+    floors: Sequence[Floats]
+    """For each prior, the least residual variances."""
     settings: Settings
     run: Map
 
     def fit(self, tuning: Tuning) -> tuple[csr_array, Report]:
         """B for the whole sample."""
         settings = self.settings
+        if tuning.guide is not None and tuning.guide.suits(self._around_anchor(tuning)):
+            return self._guided(tuning, tuning.guide)
         pilots: Sequence[csr_array | None] = [None] * len(self.samples.training)
         precision_curve: Curve = {}
         if needs_pilot(settings, len(self.priors), tuning):
             pilots, tuning = self._pilot(tuning)
             if settings.estimates_precision and tuning.alpha_precision is None:
-                step = precision_step(self.samples, pilots[0], self._floor(tuning), settings)
+                step = precision_step(
+                    self.samples, pilots[0], self.floors[tuning.prior or 0], settings
+                )
                 alpha_precision, precision_curve = step.choose(self.run)
                 tuning = replace(tuning, alpha_precision=alpha_precision)
 
@@ -69,11 +74,29 @@ class Procedure:
         path = rounds[0].path(choice.coefs[0])
         coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
 
-        tuning = replace(tuning, alpha=choice.alpha)
+        guide, last = None, rounds[0]
+        if settings.adaptive and tuning.alpha is not None and not self.samples.held_out:
+            guide = Guide(last.weights, last.omega, coef - last.anchor, self._around_anchor(tuning))
+        tuning = replace(tuning, alpha=choice.alpha, guide=None)
         if self.samples.held_out:
             tuning = replace(tuning, inflation=self._inflation(coef, choice, tuning))
         outcome = path.converged, path.n_iter, choice.exhausted
-        return coef, Report(tuning, *outcome, choice.curve, precision_curve)
+        return coef, Report(tuning, *outcome, choice.curve, precision_curve, guide=guide)
+
+    def _guided(self, tuning: Tuning, guide: Guide) -> tuple[csr_array, Report]:
+        assert tuning.alpha is not None
+        whole = self.samples.whole
+        anchor = self.priors[tuning.prior or 0].anchor(whole)
+        path = Round(whole, self.grouping, guide.weights, anchor, guide.omega).path(
+            anchor + guide.shift
+        )
+        coef = path.solve(tuning.alpha, self.settings.tol, self.settings.max_iter)
+        guide = replace(guide, shift=coef - anchor)
+        return coef, Report(replace(tuning, guide=guide), path.converged, path.n_iter, guide=guide)
+
+    def _around_anchor(self, tuning: Tuning) -> Floats:
+        whole = self.samples.whole
+        return whole.residual_variance(self.priors[tuning.prior or 0].anchor(whole))
 
     def _pilot(self, tuning: Tuning) -> tuple[list[csr_array], Tuning]:
         """Every sample's first fit, with Ω diagonal."""
@@ -114,16 +137,14 @@ class Procedure:
 
     def _inflation(self, coef: csr_array, choice: Choice, tuning: Tuning) -> Floats:
         """How much the held-out errors' variance exceeds the residuals'."""
-        fitted = np.maximum(self.samples.whole.residual_variance(coef), self._floor(tuning))
+        fitted = np.maximum(
+            self.samples.whole.residual_variance(coef), self.floors[tuning.prior or 0]
+        )
         if not self.samples.all_held_out:  # Some rows are calmer than others.
             residuals = self._cross_validation.error_variance([coef] * len(choice.coefs))
-            fitted = np.maximum(residuals, self._floor(tuning))
+            fitted = np.maximum(residuals, self.floors[tuning.prior or 0])
         seen = 1 + self.priors[tuning.prior or 0].freedom / self.samples.whole.n
         return seen * np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
-
-    def _floor(self, tuning: Tuning) -> Floats:
-        whole = self.samples.whole
-        return variance_floor(whole, self.priors[tuning.prior or 0].anchor(whole))
 
     def _final_search(self, rounds: list[Round], tuning: Tuning) -> Choice:
         """The pilot's weights put the top of the grid far above its penalty, so that is skimmed."""

@@ -1,12 +1,14 @@
 """What the engine returns, and what it warns of."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from scipy.sparse import csr_array
 from sklearn.exceptions import ConvergenceWarning
 
 from sparsevar._regression.search import Curve
-from sparsevar._regression.settings import Tuning
+from sparsevar._regression.settings import Guide, Tuning
 from sparsevar._typing import Floats
 
 
@@ -22,6 +24,7 @@ class Report:
     precision_curve: Curve = field(default_factory=dict)
     obstacle: str = ""
     """Why it did not converge, if not for the solver."""
+    guide: Guide | None = None
 
     def warnings(self) -> list[Warning]:
         """What the user should hear of."""
@@ -51,6 +54,7 @@ class Estimate:
     coef: csr_array
     free_coef: Floats
     precision: csr_array
+    """Diagonal, until the estimate is :meth:`finished`."""
     error_variance: Floats
     """(q,) the expected squared error on new rows."""
     inflation: Floats
@@ -58,3 +62,11 @@ class Estimate:
     deviance: float
     """Compares designs with the same rows: held-out −2 log-likelihood, or else BIC."""
     report: Report
+    final_precision: Callable[[], tuple[csr_array, Report]] | None = None
+
+    def finished(self) -> Self:
+        """With the Ω of its residuals, which a plain forecast does not need."""
+        if self.final_precision is None:
+            return self
+        precision, report = self.final_precision()
+        return replace(self, precision=precision, report=report, final_precision=None)

@@ -33,8 +33,6 @@ class Settings:
     max_iter: int
     precision: csr_array | None = None
     """A fixed Ω, on the scale of the design."""
-    coef_only: bool = False
-    """Whether nothing will read the final Ω, so that a diagonal one may stand in for it."""
 
     @classmethod
     def check(cls, params: dict[str, Any]) -> Self:
@@ -71,6 +69,22 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Guide:
+    """A refit's last round, which spares a fit to nearly the same rows its pilot and its Ω."""
+
+    weights: Floats
+    omega: csr_array | float
+    shift: csr_array
+    """B less its anchor, to start from."""
+    variance: Floats
+    """(q,) around the anchor, where it was made."""
+
+    def suits(self, variance: Floats) -> bool:
+        """Whether no response has changed in kind, as a constant one does when it first moves."""
+        return bool(((variance <= 2 * self.variance) & (self.variance <= 2 * variance)).all())
+
+
+@dataclass(frozen=True)
 class Tuning:
     """Every choice of a fit, so that another sample can be fitted without a search.
 
@@ -83,3 +97,4 @@ class Tuning:
     prior: int | None = None
     inflation: Floats | None = field(default=None, compare=False)
     """(q,) the variance of new errors over that of the residuals."""
+    guide: Guide | None = field(default=None, compare=False)

@@ -8,7 +8,7 @@ from sparsevar._components.autoregression import enough_rows
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel
 from sparsevar._typing import Bools, Floats
-from sparsevar._var.fitting import Fit
+from sparsevar._var.fit import Fit
 
 _LEAST_ROWS = 20
 _TRENDING = 0.8

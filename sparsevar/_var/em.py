@@ -45,7 +45,7 @@ def refill(
         if stack.fill is not None and not abs(stack.fill).max() < _RUNAWAY:
             raise OverflowError
         lagged = replace(lagged, stack=stack)
-        found = lagged.estimate(n_threads, tuning)
+        found = lagged.estimate(n_threads, tuning).finished()
         progress.tick()
         return lagged.process(found)
 
@@ -71,7 +71,9 @@ def refill(
         f"Filling the gaps stopped after {cycle + 1} rounds, while the fit was still moving. Raise "
         "max_iter if you lowered it; otherwise drop the emptiest series, or use fewer lags."
     )
-    outcome = replace(report, converged=settled and found.report.converged)
+    outcome = replace(
+        report, converged=settled and found.report.converged, guide=found.report.guide
+    )
     return lagged, replace(
         found, report=outcome if settled else replace(outcome, obstacle=obstacle)
     )

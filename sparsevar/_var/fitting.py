@@ -1,6 +1,6 @@
 """From a panel to a fit: its components, row weights, lag order, gaps and the engine."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from sparsevar._components.parts import Components
 from sparsevar._components.spread import Spread
 from sparsevar._data import calendar
 from sparsevar._data.panel import Panel
-from sparsevar._regression.result import Estimate, Report
-from sparsevar._regression.settings import Tuning
+from sparsevar._regression.result import Estimate
 from sparsevar._runtime import threads
-from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._typing import Bools, Floats
 from sparsevar._var import orders
 from sparsevar._var.design import Lagged
 from sparsevar._var.em import refill
 from sparsevar._var.ends import kept
 from sparsevar._var.filling import fill, separate_autoregressions
-from sparsevar._var.own_lags import own_autoregressions
+from sparsevar._var.fit import Choices, Fit, Givens
+from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
@@ -30,101 +30,18 @@ MIN_ROWS = 3
 _DISCOUNTED, _NAMED_ROWS = 0.5, 12
 
 
-@dataclass(frozen=True)
-class Choices:
-    """What a fit chose, for fitting other rows alike."""
+def fit(
+    panel: Panel, spec: Spec, n_threads: int, known: Choices | None = None, *, shocks: bool = True
+) -> Fit:
+    """Fit, making every choice anew unless it is ``known``.
 
-    p: int
-    tuning: Tuning
-    components: Components | None
-
-
-@dataclass(frozen=True)
-class Givens:
-    """What the training rows were conditioned on, which a bootstrap must keep."""
-
-    first: Floats
-    """(replicates, order, q) the first rows, standardized, with any gaps filled."""
-    exog: Floats
-    """(rows, m) for all replicates."""
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A process with what is needed to continue it and to describe it."""
-
-    process: Process
-    report: Report
-    end: Panel
-    """The last rows of each replicate, in the user's units."""
-    lengths: Ints
-    """The rows of each replicate that the VAR saw."""
-    filled: Ints
-    """(q,) how many values of each series were missing."""
-    lag_scores: Floats
-    """For p = 1, 2, …, if the order was chosen."""
-    givens: Givens | None = None
-    components: Components | None = None
-    spread: Spread | None = None
-    """None gives the textbook intervals."""
-    notes: dict[str, str] = field(default_factory=dict)
-    """Lines for the summary."""
-    means: Means | None = None
-    """None if the replicates share theirs."""
-
-    @property
-    def choices(self) -> Choices:
-        """The lag order, penalties, logs and rates."""
-        return Choices(self.process.p, self.report.tuning, self.components)
-
-    @property
-    def n_rows(self) -> int:
-        """The rows that were predicted in the fit."""
-        return int(np.maximum(self.lengths - self.process.order, 0).sum())
-
-    @property
-    def lost(self) -> int:
-        """The first rows of a replicate, which differences use up."""
-        return 0 if self.components is None else self.components.lost
-
-    @property
-    def logged(self) -> Bools:
-        """The series whose errors are in proportion to their values."""
-        found = self.components
-        return np.zeros(self.process.q, bool) if found is None else found.transforms.logged
-
-    def moved(self, values: Floats, deviations: Floats) -> Floats:
-        """The user's values (…, q) after standardized deviations of them, or of their logs."""
-        change = deviations * self.process.scaling.scale
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(self.logged, values * np.exp(change), values + change)
-
-    def describe_filling(self) -> str:
-        """How many values were missing, and where."""
-        worst = np.argsort(-self.filled, kind="stable")[: np.count_nonzero(self.filled)]
-        listed = ", ".join(f"{self.end.names[j]} ({self.filled[j]})" for j in worst[:5])
-        rest = f" and {len(worst) - 5} more series" if len(worst) > 5 else ""
-        total = int(self.filled.sum())
-        share = total / (self.lengths.sum() * len(self.filled))
-        return f"{total} missing value{'s' * (total > 1)} ({share:.1%}), in {listed}{rest}"
-
-    def warnings(self) -> list[Warning]:
-        """What the user should hear of."""
-        found = self.report.warnings()
-        if self.filled.any():
-            found.append(UserWarning(f"The model filled {self.describe_filling()}."))
-        if "Left out" in self.notes:
-            found.append(UserWarning(f"The model left out {self.notes['Left out']}."))
-        return found
-
-
-def fit(panel: Panel, spec: Spec, n_threads: int, known: Choices | None = None) -> Fit:
-    """Fit, making every choice anew unless it is ``known``."""
-    return fit_design(panel, spec, n_threads, known)[0]
+    Without ``shocks`` it serves for medians only: Ω is diagonal, unless gaps needed it.
+    """
+    return fit_design(panel, spec, n_threads, known, shocks=shocks)[0]
 
 
 def fit_design(
-    panel: Panel, spec: Spec, n_threads: int, known: Choices | None = None
+    panel: Panel, spec: Spec, n_threads: int, known: Choices | None = None, *, shocks: bool = True
 ) -> tuple[Fit, Lagged]:
     """The fit, and the design that it came from, with its gaps filled."""
     p = spec.p if known is None else known.p
@@ -134,7 +51,7 @@ def fit_design(
         with threads.pool(n_threads) as run:
             components = choose(panel, spec.request, run, known.components if known else None)
     remainders = panel if components is None else components.remainders(panel)
-    fitted, lagged = fit_remainders(remainders, spec, n_threads, known, components)
+    fitted, lagged = fit_remainders(remainders, spec, n_threads, known, components, shocks=shocks)
     if spec.request is not None and (periods := spec.request.too_long(panel)):
         listed = " and ".join(f"{period:g}" for period in periods)
         fitted.notes["Left out"] = f"the season of {listed} rows, which needs two full cycles"
@@ -142,10 +59,16 @@ def fit_design(
 
 
 def fit_remainders(
-    panel: Panel, spec: Spec, n_threads: int, known: Choices | None, components: Components | None
+    panel: Panel,
+    spec: Spec,
+    n_threads: int,
+    known: Choices | None,
+    components: Components | None,
+    *,
+    shocks: bool = True,
 ) -> tuple[Fit, Lagged]:
     """The VAR alone, on what the components left."""
-    p, adaptive = spec.p if known is None else known.p, spec.settings.adaptive
+    p = spec.p if known is None else known.p
     rates = None if components is None else components.level_rates
     with threads.serial_blas():
         means = Means.of(panel, spec.replicate_means)
@@ -153,34 +76,32 @@ def fit_remainders(
         stack = stack if means is None else replace(stack, wobble=means.wobble)
         if len(stack.predictable(max(p or 1, spec.exog_lags))[0]) < MIN_ROWS:
             raise ValueError("Too few rows: the days have too few beeps for this many lags.")
-        if adaptive:
-            weights = RowWeights.of(stack, spec)
+        if spec.settings.adaptive:
+            weights = RowWeights.of(stack, spec, known.yardstick if known else None)
             stack = weights.apply(stack, p or orders.longest_order(stack, spec))
-        if len(stack.gaps[0]):
+        if gappy := len(stack.gaps[0]) > 0:
             stack = fill(stack, separate_autoregressions(stack))
         lag_scores = orders.score_orders(stack, spec, n_threads) if p is None else np.empty(0)
-        p = p or int(lag_scores.argmin()) + 1
+        p, own = p or int(lag_scores.argmin()) + 1, None
         if weights is not None:
             stack = replace(stack, weights=weights.lagged(p))
-        anchors = own_autoregressions(stack, p, spec, rates) if spec.own_lags == "auto" else None
-        lagged = Lagged(stack, spec, p, anchors, rates is not None and any(rates))
-        found = lagged.estimate(n_threads, None if known is None else known.tuning)
-        if len(stack.gaps[0]):
+        if spec.own_lags == "auto":
+            own = OwnLags.of(stack, p, spec, rates, known.own if known else None)
+        lagged = Lagged(stack, spec, p, own.coef if own else None, rates is not None and any(rates))
+        found = lagged.estimate(n_threads, known.tuning if known else None)
+        found = found.finished() if shocks or gappy else found
+        if gappy:
             lagged, found = refill(lagged, found, n_threads, retune=known is None)
-        process = lagged.process(found)
+        process, report = lagged.process(found), replace(found.report, guide=None)
         filled = np.bincount(stack.gaps[1], minlength=process.q)
         fitted = Fit(
-            process,
-            found.report,
-            panel,
-            stack.lengths,
-            filled,
-            lag_scores,
-            _givens(lagged),
-            components,
+            process, report, panel, stack.lengths, filled, lag_scores, _givens(lagged), components
         )
         fitted = replace(fitted, means=means)
-        if weights is not None and not spec.settings.coef_only:
+        if weights is not None and known is not None:
+            tuning = replace(report.tuning, guide=found.report.guide)
+            fitted = replace(fitted, lent=Choices(p, tuning, components, weights.yardstick, own))
+        if weights is not None and shocks:
             spread = _spread(stack, process, found, weights.tame < 0.1)
             fitted = replace(fitted, spread=spread, notes=_discounted(panel, weights.tame))
     return fitted, lagged

@@ -5,7 +5,8 @@ wild values. So this blends autoregressions in levels and in differences, by the
 several steps.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -20,40 +21,56 @@ UNIT_ROOT_MARGIN = 0.05
 _LEAST_EVIDENCE = 0.02
 
 
-def own_autoregressions(stack: Stack, p: int, spec: Spec, rates: Floats | None) -> Floats:
-    """Coefficients (q, p + 1), standardized; NaN for a series seldom seen p + 1 times running.
+@dataclass(frozen=True)
+class OwnLags:
+    """Each series' autoregression, and the judgements that went into it."""
 
-    ``rates`` are those of the levels that were taken out, if a trend was asked for. They stand in
-    for unit roots, and a remainder may then have a mean of zero.
-    """
-    z = stack.recent(spec.free_exog)
-    q, n = z.shape
-    zero = stack.scaling.standardize(np.zeros(q)) * (False if rates is None else rates > 0)
-    fits = ar.Autoregressions(z - zero[:, None], p)
-    products, count = fits.products()
-    if stack.wobble is not None:  # The errors of the replicates' means, which changes lack.
-        ends = np.ix_(range(q), [1, -1], [1, -1])
-        products[ends] += (products[:, -1, -1] * (stack.wobble**2).mean(axis=0))[:, None, None]
-    levels, handicap = ar.estimate(products, count, ar.LEVELS), 2 / max(count.mean(), 1)
-    last_value = np.zeros((q, p + 1))
-    last_value[:, 1] = 1.0 if rates is None else 1 - rates
-    if stack.wobble is not None and rates is None:  # Each replicate has a level of its own.
-        coefs, margins = [levels], np.zeros((1, q))
-    elif rates is None:
-        walk, drifting = (
-            ar.estimate(products, count, form) for form in (ar.WALK, ar.DRIFTING_WALK)
-        )
-        levels += fits.wandering(levels)[:, None] * (walk - levels)
-        coefs = [levels, drifting, walk, last_value]
-        margins = np.array([0, UNIT_ROOT_MARGIN, *[UNIT_ROOT_MARGIN + handicap] * 2])[:, None]
-    else:
-        coefs = [levels, ar.estimate(products, count, ar.CENTRED), last_value]
-        margins = np.array([np.zeros(q), *[np.where(rates > 0, x, -np.inf) for x in (0, handicap)]])
-    scores = np.array([ar.score(fits.errors(coef)[0]) for coef in coefs]) - margins
-    coef = np.einsum("fq,fqk->qk", ar.blend(scores, n), coefs)
-    coef[:, 0] += zero * (1 - coef[:, 1:].sum(axis=1))
-    coef[count < np.maximum((z == z).sum(axis=1) / 4, p + 2)] = np.nan
-    return np.asarray(coef)
+    coef: Floats
+    """(q, p + 1) standardized; NaN for a series seldom seen p + 1 times running."""
+    yardstick: Floats
+    wandering: Floats
+    blend: Floats
+    """(candidates, q)."""
+
+    @classmethod
+    def of(cls, stack: Stack, p: int, spec: Spec, rates: Floats | None, like: Self | None) -> Self:
+        """A fit to nearly the same rows, if there is one ``like`` this, lends its judgements.
+
+        ``rates`` are those of the levels that were taken out, if a trend was asked for. They stand
+        in for unit roots, and a remainder may then have a mean of zero.
+        """
+        z = stack.recent(spec.free_exog)
+        q, n = z.shape
+        zero = stack.scaling.standardize(np.zeros(q)) * (False if rates is None else rates > 0)
+        fits = ar.Autoregressions(z - zero[:, None], p, like.yardstick if like else None)
+        products, count = fits.products()
+        if stack.wobble is not None:  # The errors of the replicates' means, which changes lack.
+            ends = np.ix_(range(q), [1, -1], [1, -1])
+            products[ends] += (products[:, -1, -1] * (stack.wobble**2).mean(axis=0))[:, None, None]
+        levels, handicap = ar.estimate(products, count, ar.LEVELS), 2 / max(count.mean(), 1)
+        last_value = np.zeros((q, p + 1))
+        wandering: Floats = np.zeros(q)
+        last_value[:, 1] = 1.0 if rates is None else 1 - rates
+        if stack.wobble is not None and rates is None:  # Each replicate has a level of its own.
+            coefs, margins = [levels], np.zeros((1, q))
+        elif rates is None:
+            walk, drifting = (ar.estimate(products, count, x) for x in (ar.WALK, ar.DRIFTING_WALK))
+            wandering = like.wandering if like else fits.wandering(levels)
+            coefs = [levels + wandering[:, None] * (walk - levels), drifting, walk, last_value]
+            margins = np.array([0, UNIT_ROOT_MARGIN, *[UNIT_ROOT_MARGIN + handicap] * 2])[:, None]
+        else:
+            coefs = [levels, ar.estimate(products, count, ar.CENTRED), last_value]
+            margins = np.array(
+                [np.zeros(q), *[np.where(rates > 0, x, -np.inf) for x in (0, handicap)]]
+            )
+        if like and len(like.blend) == len(coefs):
+            blend = like.blend
+        else:
+            blend = ar.blend(np.array([ar.score(fits.errors(x)[0]) for x in coefs]) - margins, n)
+        coef = np.einsum("fq,fqk->qk", blend, coefs)
+        coef[:, 0] += zero * (1 - coef[:, 1:].sum(axis=1))
+        coef[count < np.maximum((z == z).sum(axis=1) / 4, p + 2)] = np.nan
+        return cls(coef, fits.yardstick, wandering, blend)
 
 
 def own_entries(q: int, p: int) -> tuple[Ints, Ints]:

@@ -29,13 +29,15 @@ class RowWeights:
     """The mean variance over that around the row."""
     tame: Floats
     """One, or less for a wild row."""
+    yardstick: Floats
+    """(q, 2) the robust AR(1) of each series, whose errors were judged."""
 
     @classmethod
-    def of(cls, stack: Stack, spec: Spec) -> Self:
-        """From the errors of a robust AR(1) for each series."""
-        own = ar.estimate(
-            *ar.Autoregressions(stack.recent(spec.free_exog), 1).products(), ar.LEVELS
-        )
+    def of(cls, stack: Stack, spec: Spec, own: Floats | None = None) -> Self:
+        """The yardstick ``own`` may come from a fit to nearly the same rows."""
+        if own is None:
+            fits = ar.Autoregressions(stack.recent(spec.free_exog), 1)
+            own = ar.estimate(*fits.products(), ar.LEVELS)
         rows, _ = stack.predictable(max(1, spec.exog_lags))
         calm, tame = np.ones((2, len(stack.values)))
         size, count = _sizes(stack, own, spec.exog_lags, rows)
@@ -47,7 +49,7 @@ class RowWeights:
                 variance.mean() / variance,
                 (limit / np.maximum(size, limit)) ** 2,
             )
-        return cls(calm, tame)
+        return cls(calm, tame, own)
 
     def apply(self, stack: Stack, p: int) -> Stack:
         """The stack with these weights, and with scales that its wild rows have not set."""

@@ -1,0 +1,108 @@
+"""What a fit leaves behind."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sparsevar._components.means import Means
+from sparsevar._components.parts import Components
+from sparsevar._components.spread import Spread
+from sparsevar._data.panel import Panel
+from sparsevar._regression.result import Report
+from sparsevar._regression.settings import Tuning
+from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._var.own_lags import OwnLags
+from sparsevar._var.process import Process
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a fit chose, for fitting other rows alike."""
+
+    p: int
+    tuning: Tuning
+    components: Components | None
+    yardstick: Floats | None = None
+    own: OwnLags | None = None
+    """These two, and the tuning's guide, suit only nearly the same rows."""
+
+
+@dataclass(frozen=True)
+class Givens:
+    """What the training rows were conditioned on, which a bootstrap must keep."""
+
+    first: Floats
+    """(replicates, order, q) the first rows, standardized, with any gaps filled."""
+    exog: Floats
+    """(rows, m) for all replicates."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A process with what is needed to continue it and to describe it."""
+
+    process: Process
+    report: Report
+    end: Panel
+    """The last rows of each replicate, in the user's units."""
+    lengths: Ints
+    """The rows of each replicate that the VAR saw."""
+    filled: Ints
+    """(q,) how many values of each series were missing."""
+    lag_scores: Floats
+    """For p = 1, 2, …, if the order was chosen."""
+    givens: Givens | None = None
+    components: Components | None = None
+    spread: Spread | None = None
+    """None gives the textbook intervals."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """Lines for the summary."""
+    means: Means | None = None
+    """None if the replicates share theirs."""
+    lent: Choices | None = None
+    """What a refit can lend to the next, on nearly the same rows. It is not saved."""
+
+    @property
+    def choices(self) -> Choices:
+        """The lag order, penalties, logs and rates."""
+        return Choices(self.process.p, self.report.tuning, self.components)
+
+    @property
+    def n_rows(self) -> int:
+        """The rows that were predicted in the fit."""
+        return int(np.maximum(self.lengths - self.process.order, 0).sum())
+
+    @property
+    def lost(self) -> int:
+        """The first rows of a replicate, which differences use up."""
+        return 0 if self.components is None else self.components.lost
+
+    @property
+    def logged(self) -> Bools:
+        """The series whose errors are in proportion to their values."""
+        found = self.components
+        return np.zeros(self.process.q, bool) if found is None else found.transforms.logged
+
+    def moved(self, values: Floats, deviations: Floats) -> Floats:
+        """The user's values (…, q) after standardized deviations of them, or of their logs."""
+        change = deviations * self.process.scaling.scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(self.logged, values * np.exp(change), values + change)
+
+    def describe_filling(self) -> str:
+        """How many values were missing, and where."""
+        worst = np.argsort(-self.filled, kind="stable")[: np.count_nonzero(self.filled)]
+        listed = ", ".join(f"{self.end.names[j]} ({self.filled[j]})" for j in worst[:5])
+        rest = f" and {len(worst) - 5} more series" if len(worst) > 5 else ""
+        total = int(self.filled.sum())
+        share = total / (self.lengths.sum() * len(self.filled))
+        return f"{total} missing value{'s' * (total > 1)} ({share:.1%}), in {listed}{rest}"
+
+    def warnings(self) -> list[Warning]:
+        """What the user should hear of."""
+        found = self.report.warnings()
+        if self.filled.any():
+            found.append(UserWarning(f"The model filled {self.describe_filling()}."))
+        if "Left out" in self.notes:
+            found.append(UserWarning(f"The model left out {self.notes['Left out']}."))
+        return found
