@@ -1,11 +1,11 @@
 """The model as a forecaster in a backtest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sparsevar import _checks
 from sparsevar._api.job import Job, warn
 from sparsevar._data.panel import Panel
-from sparsevar._evaluation.forecasters import Outcome
+from sparsevar._evaluation.forecasters import Hint, Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
@@ -24,7 +24,9 @@ def backtest(job: Job, plan: Plan, retune_every: int) -> BacktestResult:
     retune_every = _checks.integer("retune_every", retune_every, 1)
     outcomes = roll(forecaster, plan, job.runner, retune_every)
     warn(warning for outcome in outcomes for warning in outcome.warnings)
-    return BacktestResult(plan, outcomes, outcomes[0].choices.p, job.spec.periods)
+    return BacktestResult(
+        plan, outcomes, outcomes[0].choices.p, job.spec.periods, job.runner.progress
+    )
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,16 @@ class _Forecaster:
     level: float | None
 
     def __call__(
-        self, train: Panel, future_exog: list[Floats], choices: Choices | None, n_threads: int
+        self,
+        train: Panel,
+        future_exog: list[Floats],
+        choices: Choices | Hint | None,
+        n_threads: int,
     ) -> Outcome:
-        fitted = fit(train, self.spec, n_threads, choices, shocks=self.level is not None)
+        spec = self.spec
+        if isinstance(choices, Hint):
+            spec, choices = replace(spec, outclassed=choices.choices.tuning.outclassed), None
+        fitted = fit(train, spec, n_threads, choices, shocks=self.level is not None)
         ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
         prospects = [Prospect.of(fitted, train, *end) for end in ends]
         bounds = (

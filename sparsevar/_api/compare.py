@@ -89,10 +89,11 @@ def compare(
         raise ValueError(
             f"baseline must be one of {_checks.listing(everyone, 20)}, not {baseline!r}."
         )
+    runner = Runner(progress=all(job.runner.progress for job in jobs.values()))
     results = {
         name: backtests.backtest(jobs[name], plan, retune_every)
         if name in jobs
-        else BacktestResult(plan, roll(forecaster, plan, Runner()), ar_order, periods)
+        else BacktestResult(plan, roll(forecaster, plan, runner), ar_order, periods)
         for name, forecaster in everyone.items()
     }
     return side_by_side(results, baseline, loss, by)

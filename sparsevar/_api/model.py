@@ -1,6 +1,7 @@
 """The estimator that users hold. Each method hands over to the module that owns its job."""
 
 from collections.abc import Hashable
+from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
@@ -29,6 +30,7 @@ from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
+from sparsevar._runtime import progress
 from sparsevar._typing import Floats
 from sparsevar._var import fitting
 from sparsevar._var.advice import advise
@@ -171,9 +173,9 @@ class SparseVAR(BaseEstimator):
         job = self._job(panel)
         spec = job.spec
         fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
-        with job.runner.bar("fitting"):
+        with self._bar("fitting"):
             fit = fitting.fit(panel, spec, job.runner.n_threads)
-        self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
+            self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
         warn(self._fit.warnings())
         return self
 
@@ -225,13 +227,14 @@ class SparseVAR(BaseEstimator):
 
         For a series in logs that is the mean of the log. A ragged last row gives a nowcast.
         """
-        return hindsight.filled(self._fitted, y, exog)[0]
+        with self._bar("filling"):
+            return hindsight.filled(self._fitted, y, exog)[0]
 
     def fill_interval(self, y: Any, level: float = 0.95, exog: Any = None) -> Interval:
         """``(point, lower, upper)`` for :meth:`fill`. An observed value is its own bounds."""
-        point, lower, upper = hindsight.filled(
-            self._fitted, y, exog, _checks.fraction("level", level)
-        )
+        level = _checks.fraction("level", level)
+        with self._bar("filling"):
+            point, lower, upper = hindsight.filled(self._fitted, y, exog, level)
         return point, lower, upper
 
     def backtest(
@@ -280,7 +283,8 @@ class SparseVAR(BaseEstimator):
         fit = self._fitted
         own_lags = sum(matrix.diagonal() != 0 for matrix in fit.process.lags)
         periods = (*Clock.of(fit.end).periods(), *self._fit_job.spec.periods)
-        return diagnose(self.residuals(y, exog), np.asarray(own_lags).tolist(), periods)
+        with self._bar("testing"):
+            return diagnose(self.residuals(y, exog), np.asarray(own_lags).tolist(), periods)
 
     def components(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Columns "level", "season" and "remainder", each by series.
@@ -475,6 +479,9 @@ class SparseVAR(BaseEstimator):
     def _fit_job(self) -> Job:
         """The same, checked, for the remainders: their transform is settled."""
         return Job.check(self._fit_params | {"transform": None}, self._fitted.end)
+
+    def _bar(self, name: str) -> AbstractContextManager[object]:
+        return progress.bar(name if self.progress else None)
 
     def _job(self, panel: Panel) -> Job:
         return Job.check(self.get_params(), panel)

@@ -23,6 +23,13 @@ class Outcome:
     warnings: list[Warning] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Hint:
+    """Stands for ``choices`` at an origin that is to tune: what a neighbour chose."""
+
+    choices: Any
+
+
 class Forecaster(Protocol):
     """Fits afresh and forecasts."""
 

@@ -32,10 +32,15 @@ class BacktestResult:
     """
 
     def __init__(
-        self, plan: Plan, outcomes: list[Outcome], ar_order: int, periods: tuple[float, ...]
+        self,
+        plan: Plan,
+        outcomes: list[Outcome],
+        ar_order: int,
+        periods: tuple[float, ...],
+        progress: bool = False,
     ) -> None:
         self._plan, self._ar_order, self._periods = plan, ar_order, periods
-        parts = plan.panel.replicates
+        self._runner, parts = Runner(progress=progress), plan.panel.replicates
         present = [plan.training(origin)[0] for origin in range(len(outcomes))]
         horizons, origins, frames = [], [], []
         for h in plan.horizons:
@@ -142,7 +147,9 @@ class BacktestResult:
         plan = self._plan
         rules = baselines(self._ar_order, season_of(plan.training(0)[1], self._periods), plan.level)
         return {
-            name: BacktestResult(plan, roll(rule, plan, Runner()), self._ar_order, self._periods)
+            name: BacktestResult(
+                plan, roll(rule, plan, self._runner), self._ar_order, self._periods
+            )
             for name, rule in rules.items()
         }
 

@@ -22,6 +22,7 @@ from sparsevar._regression.search import (
     Criterion,
     Curve,
     beats,
+    outclasses,
     search,
 )
 from sparsevar._regression.settings import Guide, Settings, Tuning
@@ -102,15 +103,16 @@ class Procedure:
         """Every sample's first fit, with Ω diagonal."""
         alpha, prior, start, folds = tuning.pilot_alpha, tuning.prior or 0, None, []
         if alpha is None:
-            prior, choice = self._choose_prior()
+            prior, choice, outclassed = self._choose_prior()
+            tuning = replace(tuning, outclassed=outclassed)
             alpha, start = choice.alpha, choice.coefs[0]
             folds = choice.coefs if self.samples.held_out else []
         first = self._first_round(self.priors[prior])(self.samples.whole)
         coef = first.path(start).solve(alpha, self.settings.tol, self.settings.max_iter)
         return [coef, *folds], replace(tuning, pilot_alpha=alpha, prior=prior)
 
-    def _choose_prior(self) -> tuple[int, Choice]:
-        """A later prior must clearly beat an earlier one."""
+    def _choose_prior(self) -> tuple[int, Choice, int | None]:
+        """A later prior must clearly beat an earlier one. Also returns any that lost by far."""
         whole = self.samples.whole
         priors = {k: prior for k, prior in enumerate(self.priors) if not prior.implausible}
         priors = priors or {0: self.priors[0]}
@@ -124,7 +126,8 @@ class Procedure:
         for number in choices:
             if beats(terms[number], terms[best], whole.n):
                 best = number
-        return best, choices[best]
+        beaten = (k for k in choices if outclasses(terms[best], terms[k], whole.n))
+        return best, choices[best], next(beaten, None)
 
     def _first_round(self, prior: Prior) -> Callable[[Moments], Round]:
         return lambda moments: prepare(moments, self.grouping, prior, self.settings)

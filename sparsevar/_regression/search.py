@@ -137,6 +137,12 @@ def beats(challenger: Floats, holder: Floats, n: int) -> bool:
     return bool(gain.mean() > min(_standard_error(gain), 2 / n))
 
 
+def outclasses(winner: Floats, loser: Floats, n: int) -> bool:
+    """Whether it wins by several times what :func:`beats` asks."""
+    gain = loser - winner
+    return bool(gain.mean() > max(_CERTAIN_ERRORS * _standard_error(gain), 10 / n))
+
+
 def _standard_error(differences: Floats) -> float:
     """Of the mean of paired differences; zero for a criterion with one term."""
     return float(differences.std() / np.sqrt(differences.size))

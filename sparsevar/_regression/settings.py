@@ -98,3 +98,5 @@ class Tuning:
     inflation: Floats | None = field(default=None, compare=False)
     """(q,) the variance of new errors over that of the residuals."""
     guide: Guide | None = field(default=None, compare=False)
+    outclassed: int | None = field(default=None, compare=False)
+    """A prior that lost by more than a few new rows could change."""

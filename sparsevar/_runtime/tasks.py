@@ -1,15 +1,15 @@
 """Many fits at once, on the threads, processes or Dask cluster that joblib is set to."""
 
 import pickle
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Sequence
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import joblib
 
 from sparsevar._runtime import threads
-from sparsevar._runtime.progress import bar
+from sparsevar._runtime.progress import Advance, bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,37 +30,43 @@ class Runner:
         """For a lone task."""
         return threads.count(self.n_jobs)
 
-    def bar(self, name: str, total: int | None = None) -> AbstractContextManager[Any]:
+    def bar(self, name: str, total: int | None = None) -> AbstractContextManager[Advance]:
         """See :func:`progress.bar`."""
         return bar(name if self.progress else None, total)
 
     def map(
         self, task: Callable[[Item, int], Result], items: Sequence[Item], name: str
     ) -> list[Result]:
-        """``[task(item, n_threads) for item in items]``.
+        """The results of :meth:`each`, under a bar of this name."""
+        results = []
+        with self.bar(name, len(items)) as advance, closing(self.each(task, items)) as found:
+            for result in found:
+                results.append(result)
+                advance(1)
+        return results
+
+    def each(
+        self, task: Callable[[Item, int], Result], items: Sequence[Item]
+    ) -> Generator[Result, None, None]:
+        """``task(item, n_threads)`` for each item, in order.
 
         ``task`` carries the data that all items share. A lone item gets all the threads; otherwise
         the items do, and each gets one.
         """
         n_threads = self.n_threads
         if len(items) <= 1:
-            with self.bar(name):
-                return [task(item, n_threads) for item in items]
+            yield from (task(item, n_threads) for item in items)
+            return
         backend, configured = joblib.parallel.get_active_backend()
         client = getattr(backend, "client", None)
         workers = configured or n_threads if self.n_jobs is None else n_threads
-        results = []
-        with threads.serial_blas(), self.bar(name, len(items)) as advance:
+        with threads.serial_blas():
             if client is not None and self.n_jobs != 1:
-                found = _on_cluster(client, task, items)
+                yield from _on_cluster(client, task, items)
             else:
                 lazily = "generator" if backend.supports_return_generator else "list"
                 parallel = joblib.Parallel(workers, prefer="threads", return_as=lazily)
-                found = parallel(joblib.delayed(task)(item, 1) for item in items)
-            for result in found:
-                results.append(result)
-                advance()
-        return results
+                yield from parallel(joblib.delayed(task)(item, 1) for item in items)
 
 
 def _on_cluster(client: Any, task: Callable[[Item, int], Result], items: Sequence[Item]) -> Any:

@@ -5,7 +5,7 @@ side by side, so that each is a group.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,6 @@ from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
-POW = 1
 LAG_DECAY = 0.5
 """In an adaptive fit, lag l is penalised ``l ** LAG_DECAY`` times as heavily as lag 1."""
 _PERSISTENT = 0.6
@@ -75,6 +74,8 @@ class Lagged:
             own = self._own_prior(self.own, barred)
             persistent = np.nansum(self.own[:, 1]) > _PERSISTENT * self.stack.scaling.varies.sum()
             priors = [Prior(barred=barred, implausible=persistent or self.detrended), own]
+            if spec.outclassed is not None and not priors[0].implausible:
+                priors[spec.outclassed] = replace(priors[spec.outclassed], implausible=True)
             if spec.settings.adaptive and len(self.stack.gaps[0]):
                 priors = [allow_for_gaps(prior, self.stack, self.p) for prior in priors]
         return estimate(design, grouping, priors, spec.settings, n_threads, known)

@@ -32,6 +32,8 @@ class Spec:
     replicate_means: str
     request: Request | None
     """The transform, trend and season, if any."""
+    outclassed: int | None = None
+    """A prior that lost by far on nearly the same rows, and need not be tried."""
 
     @property
     def lost(self) -> int:
