@@ -177,6 +177,8 @@ def _from_products(design: Design, parts: list[Ints], judges: list[int], run: Ma
 def _project(products: Floats) -> Floats:
     """The regression of the other columns on Z, from ``Zᵀ [Z | X | Y]``."""
     own, others = np.hsplit(products, [len(products)])
+    if len(own) == 1 and own > 0:  # The intercept alone.
+        return np.asarray(others / own)
     return np.asarray(np.linalg.pinv(own, _ROUNDING, hermitian=True) @ others)
 
 

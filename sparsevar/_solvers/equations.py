@@ -8,13 +8,13 @@ from sparsevar._solvers.descent import make_workspace
 from sparsevar._solvers.moments import Moments
 from sparsevar._solvers.penalties import Penalty
 from sparsevar._solvers.sweep import Problem, Sparse, sweep
-from sparsevar._solvers.vector import aligned
+from sparsevar._solvers.vector import LANES, aligned
 from sparsevar._typing import Bools, Floats, Ints
 
 _ENTRIES_PER_CHUNK = 1 << 20
 _ROUGH = 1e-3
 """A tolerance for which gradients in single precision will do."""
-_FIRST_PACKED = 1 << 12
+_FIRST_PACKED = 128
 
 
 class EquationSolver:
@@ -40,9 +40,9 @@ class EquationSolver:
         self._coupling = _arrays(precision)
         self._coupling.data[:] /= -np.repeat(self._omega, np.diff(precision.indptr))
         self._shift = _arrays(start - anchor)
-        self._state = np.ascontiguousarray(moments.state(start))
+        self._state = moments.state(start)
         self._work = make_workspace(*moments.rows.shape)
-        self._packed = aligned(_FIRST_PACKED)
+        self._packed = aligned(min(moments.shape[1] + LANES, _FIRST_PACKED) ** 2)
         self._unit = _response_unit(moments, anchor)
         self.converged, self.n_iter = True, 0
 
@@ -59,9 +59,7 @@ class EquationSolver:
             self.n_iter += 1
         self.converged = not stale.any()
         last, used = self._shift, self._shift.indptr[-1]
-        shift = csr_array(
-            (last.data[:used].copy(), last.indices[:used].copy(), last.indptr), (q, d)
-        )
+        shift = csr_array((last.data[:used], last.indices[:used], last.indptr), (q, d), copy=True)
         return shift + self._anchor if self._anchor.nnz else shift
 
     def alpha_max(self) -> float:
@@ -89,7 +87,7 @@ class EquationSolver:
                 due[equations], stale[equations] = True, False
             while done < last:
                 if (used := new.indptr[done]) + d > len(new.data):
-                    room = max(used, old.indptr[-1]) + 2 * d + 8 * q
+                    room = 2 * max(used, old.indptr[-1]) + 2 * d + 8 * q
                     indices = np.append(new.indices[:used], np.empty(room, np.int64))
                     new = Sparse(new.indptr, indices, np.append(new.data[:used], np.empty(room)))
                 progress = (done, last, due, stale, gradients[done - first :])

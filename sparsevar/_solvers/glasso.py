@@ -160,7 +160,8 @@ def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Fl
         beta = warm * scale / -(warm.diagonal() * scale)[:, None]
         np.fill_diagonal(beta, 0.0)
     W -= S
-    W /= max(1.0, max((np.abs(row) / bound).max() for row, bound in zip(W, penalty, strict=True)))
+    strips = (slice(k, k + _COLUMNS_PER_CALL) for k in range(0, len(S), _COLUMNS_PER_CALL))
+    W /= max(1.0, *((np.abs(W[strip]) / penalty[strip]).max() for strip in strips))
     W += S
     return W, beta
 

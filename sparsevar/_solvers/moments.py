@@ -17,6 +17,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from sparsevar._solvers.vector import subtract_product
 from sparsevar._typing import Floats, Ints
 
 _LARGEST_GRAM = 3000
@@ -82,10 +83,14 @@ class Moments:
 
     def state(self, coef: csr_array) -> Floats:
         """``targets − coef @ rows``."""
-        if not coef.nnz:
-            return self.targets.copy()
-        fitted: Floats = (coef.toarray() if _is_dense(coef) else coef) @ self.rows
-        return np.subtract(self.targets, fitted, out=fitted)
+        state, (indptr, indices) = (
+            self.targets.copy(),
+            (x.astype(np.int64) for x in (coef.indptr, coef.indices)),
+        )
+        subtract_product(
+            state.ravel(), state.shape[1], indptr, indices, coef.data, self.rows.ravel()
+        )
+        return state
 
     def gradient(self, state: Floats) -> Floats:
         """RᵀX / n, for some or all rows of a state."""
@@ -126,13 +131,8 @@ class Moments:
         state = self.state(coef)
         if self.yy is None:
             return state @ state.T
-        explained = (coef.toarray() if _is_dense(coef) else coef) @ (self.targets + state).T
+        explained = coef @ (self.targets + state).T
         return np.asarray(self.yy - (explained + explained.T) / 2)
-
-
-def _is_dense(coef: csr_array) -> bool:
-    """Whether BLAS, at its far higher rate, multiplies it faster with all its zeros."""
-    return bool(20 * coef.nnz > coef.shape[0] * coef.shape[1])
 
 
 def _squares(matrix: Floats) -> Floats:
