@@ -8,7 +8,7 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import uint64
 
 from sparsevar._solvers.block import Blocks, penalty_value, shrink, solve_norm
 from sparsevar._solvers.jit import helper
@@ -65,6 +65,7 @@ def descend(
 
     Q is flat, with rows of length ``padded``.
     """
+    x, c, z, terms, term_starts = work.x, work.c, work.z, blocks.terms, blocks.term_starts
     stored = 0
     for _sweep in range(_MAX_SWEEPS):
         if stored > MEMORY:
@@ -76,67 +77,48 @@ def descend(
 
         largest, first = 0.0, 0
         for a in range(count):
-            j = work.groups[a]
-            m = blocks.starts[j + 1] - blocks.starts[j]
-            # A size that the compiler knows has its loops unrolled.
-            if m == 4:
-                moved = _update(int64(4), j, work.tau[a], first, Q, padded, blocks, work)
+            j, tau, b, g = work.groups[a], work.tau[a], work.b[first:], work.g[first:]
+            m, curvature = blocks.starts[j + 1] - blocks.starts[j], blocks.curvature[j]
+            A = Q[first * padded + first :]
+            square = 0.0
+            for i in range(m):  # The gradient with this group taken out.
+                total = g[i]
+                for h in range(m):
+                    total += A[uint64(i * padded + h)] * b[h]
+                c[i], x[i] = total, b[i]
+                square += total * total
+
+            if term_starts[m + 1] - term_starts[m] > 1:
+                for _step in range(_PROXIMAL_STEPS):
+                    for i in range(m):
+                        total = c[i]
+                        for h in range(m):
+                            total -= A[uint64(i * padded + h)] * x[h]
+                        z[i] = x[i] + total / curvature
+                    shrink(z, m, tau / curvature, terms, term_starts)
+                    for i in range(m):
+                        x[i] = z[i]
             else:
-                moved = _update(m, j, work.tau[a], first, Q, padded, blocks, work)
+                tau *= terms[term_starts[m], 2]
+                if square <= tau * tau:
+                    for i in range(m):
+                        x[i] = 0.0
+                elif m == 1:
+                    x[0] = (c[0] - tau if c[0] > 0.0 else c[0] + tau) / curvature
+                else:
+                    solve_norm(x, c, m, tau, blocks.spectra, blocks.spectrum_starts[j], z)
+
+            moved = 0.0
+            for i in range(m):
+                z[i], work.rows[i], b[i] = x[i] - b[i], first + i, x[i]
+                moved += z[i] * z[i]
             if moved > 0.0:
                 subtract_rows(work.g, padded, Q, work.rows, work.z, m)
-                if moved * blocks.curvature[j] > largest:
-                    largest = moved * blocks.curvature[j]
+                if moved * curvature > largest:
+                    largest = moved * curvature
             first += m
         if sqrt(largest) <= tol:
             break
-
-
-@helper
-def _update(
-    m: int, j: int, tau: float, first: int, Q: Floats, padded: int, blocks: Blocks, work: Workspace
-) -> float:
-    """Solve for group j, which is packed at ``first``. Its step is left in z; return its square."""
-    x, c, z, terms, term_starts = work.x, work.c, work.z, blocks.terms, blocks.term_starts
-    b, g, A, curvature = (
-        work.b[first:],
-        work.g[first:],
-        Q[first * padded + first :],
-        blocks.curvature[j],
-    )
-    square = 0.0
-    for i in range(m):  # The gradient with this group taken out.
-        total = g[i]
-        for h in range(m):
-            total += A[uint64(i * padded + h)] * b[h]
-        c[i], x[i] = total, b[i]
-        square += total * total
-
-    if term_starts[m + 1] - term_starts[m] > 1:
-        for _step in range(_PROXIMAL_STEPS):
-            for i in range(m):
-                total = c[i]
-                for h in range(m):
-                    total -= A[uint64(i * padded + h)] * x[h]
-                z[i] = x[i] + total / curvature
-            shrink(z, m, tau / curvature, terms, term_starts)
-            for i in range(m):
-                x[i] = z[i]
-    else:
-        tau *= terms[term_starts[m], 2]
-        if square <= tau * tau:
-            for i in range(m):
-                x[i] = 0.0
-        elif m == 1:
-            x[0] = (c[0] - tau if c[0] > 0.0 else c[0] + tau) / curvature
-        else:
-            solve_norm(x, c, m, tau, blocks.spectra, blocks.spectrum_starts[j], z)
-
-    moved = 0.0
-    for i in range(m):
-        z[i], work.rows[i], b[i] = x[i] - b[i], first + i, x[i]
-        moved += z[i] * z[i]
-    return moved
 
 
 @helper
