@@ -62,12 +62,12 @@ def prepare(
 
     Ω is diagonal unless it is fixed or ``alpha_precision`` is given.
     """
-    anchor, weights = prior.anchor(moments), prior.weights(grouping)
+    anchor = prior.anchor(moments)
     if not settings.adaptive:
         omega: csr_array | float = diagonal(np.ones(moments.shape[0]))
         if alpha_precision is not None:
             omega = alpha_precision
-        fixed = settings.precision
+        weights, fixed = prior.weights(grouping), settings.precision
         return Round(moments, grouping, weights, anchor, omega if fixed is None else fixed)
 
     previous = anchor if previous is None else previous
@@ -81,9 +81,11 @@ def prepare(
         if settings.adaptive_precision:
             alpha_precision = max(alpha_precision, _least_coupling_penalty(step.n, step.live.sum()))
         full = step.solve(alpha_precision, tol).matrix
+        del step  # It holds a q × q matrix.
         precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())
 
     # A spurious group's gradient has the size √(m_j ω_kk); its penalty is made to match.
+    weights = prior.weights(grouping)
     weights *= grouping.per_group(np.sqrt(precision.diagonal()))
     weights /= np.sqrt(grouping.sizes)
     scores = diagonal(np.sqrt(moments.n / variance)) @ (previous - anchor)

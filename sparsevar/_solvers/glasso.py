@@ -66,13 +66,17 @@ def graphical_lasso(
     pairs = np.divmod(np.flatnonzero(candidates(S, alpha, weights)), len(S))
     for members in _components(csr_array((np.ones(len(pairs[0]), bool), pairs), S.shape)):
         scale = np.sqrt(variance[members])
-        correlation = _block(S, members)
-        penalty = np.full_like(correlation, alpha) if weights is None else _block(weights, members)
+        correlation, penalty = _block(S, members), np.full((1, len(members)), alpha)
         if weights is not None:
+            penalty = _block(weights, members)
             penalty *= alpha
-        for matrix in (correlation, penalty) if (scale != 1).any() else ():
-            matrix /= scale
-            matrix /= scale[:, None]
+        if np.ptp(scale) > 1e-14 * scale[0]:
+            penalty = penalty / scale[:, None]
+            penalty /= scale
+        else:  # Without weights, one row then serves all.
+            penalty /= scale[0] ** 2
+        correlation /= scale
+        correlation /= scale[:, None]
         warm = (
             None
             if start is None or len(members) > _LARGEST_WARM
@@ -93,8 +97,9 @@ def graphical_lasso(
 
 def candidates(S: Floats, alpha: float, weights: Floats | None) -> Bools:
     """The pairs whose covariance exceeds their penalty."""
-    bound = alpha if weights is None else alpha * weights
-    found = np.abs(S) > bound
+    found = np.empty(S.shape, bool)
+    for strip in _strips(len(S)):
+        found[strip] = np.abs(S[strip]) > (alpha if weights is None else alpha * weights[strip])
     np.fill_diagonal(found, False)
     return found
 
@@ -105,6 +110,11 @@ def invert(precision: csr_array) -> Floats:
     for members in _components(precision):
         covariance[np.ix_(members, members)] = inverse(precision[members][:, members].toarray())
     return covariance
+
+
+def _strips(q: int) -> list[slice]:
+    """Runs of rows, whose temporaries stay in the cache."""
+    return [slice(k, min(k + _COLUMNS_PER_CALL, q)) for k in range(0, q, _COLUMNS_PER_CALL)]
 
 
 def _block(matrix: Floats, members: Ints) -> Floats:
@@ -134,10 +144,8 @@ def _solve(
     for _ in range(_MAX_SWEEPS):
         inner = 0.03 * min(max(change, tol), loosest)
         change = max(
-            glasso_sweep(
-                S, W.ravel(), beta, penalty, inner, j, min(j + _COLUMNS_PER_CALL, q), *scratch
-            )
-            for j in range(0, q, _COLUMNS_PER_CALL)
+            glasso_sweep(S, W.ravel(), beta, penalty, inner, strip.start, strip.stop, *scratch)
+            for strip in _strips(q)
         )
         if not change < 2:  # W has lost definiteness.
             break
@@ -160,14 +168,17 @@ def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Fl
         beta = warm * scale / -(warm.diagonal() * scale)[:, None]
         np.fill_diagonal(beta, 0.0)
     W -= S
-    strips = (slice(k, k + _COLUMNS_PER_CALL) for k in range(0, len(S), _COLUMNS_PER_CALL))
-    W /= max(1.0, *((np.abs(W[strip]) / penalty[strip]).max() for strip in strips))
+    bound = np.broadcast_to(penalty, S.shape)
+    W /= max(1.0, *((np.abs(W[strip]) / bound[strip]).max() for strip in _strips(len(S))))
     W += S
     return W, beta
 
 
 def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
-    """Ω and its log-determinant, unless the columns still disagree too much for it to be valid."""
+    """Ω and its log-determinant, unless the columns still disagree too much for it to be valid.
+
+    Success destroys beta.
+    """
     conditional_variance = 1 - np.einsum("ij,ij->i", W, beta)
     if not conditional_variance.min() > _MIN_EIGENVALUE:
         return None
@@ -176,8 +187,12 @@ def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
     omega = csr_array(
         (np.r_[half, half, 1 / conditional_variance], (np.r_[i, j, k], np.r_[j, i, k]))
     )
-    factor, failed = lapack.dpotrf(omega.toarray().T, overwrite_a=True, clean=False)
-    return None if failed else (omega, 2 * np.log(factor.diagonal()).sum())
+    kept = beta[i, j]  # beta lends its memory to the factor.
+    factor, failed = lapack.dpotrf(omega.toarray(out=beta).T, overwrite_a=True, clean=False)
+    if not failed:
+        return omega, 2 * np.log(factor.diagonal()).sum()
+    beta[:], beta[i, j] = 0.0, kept
+    return None
 
 
 def _floored_inverse(S: Floats) -> tuple[csr_array, float]:
@@ -190,7 +205,6 @@ def _floored_inverse(S: Floats) -> tuple[csr_array, float]:
 def inverse(matrix: Floats) -> Floats:
     """Of a dense positive definite matrix."""
     found = lapack.dpotri(lapack.dpotrf(matrix.T)[0], overwrite_c=True)[0].T
-    for k in range(0, len(found), _COLUMNS_PER_CALL):  # Strips are mirrored within the cache.
-        strip = slice(k, k + _COLUMNS_PER_CALL)
-        found[strip, k:] += np.tril(found[k:, strip], -1).T
+    for strip in _strips(len(found)):
+        found[strip, strip.start :] += np.tril(found[strip.start :, strip], -1).T
     return np.asarray(found)

@@ -26,13 +26,13 @@ def glasso_sweep(
     """Update columns ``first:last`` of the covariance estimate W; return its largest change.
 
     S and W, which is flat, have unit diagonals. ``beta[j]`` is the lasso of variable j on the
-    others, with Gram matrix W, and entry (i, j) has the penalty ``penalty[j, i]``. The last three
-    are scratch space: (4, q + LANES), (q + LANES,) and (q · (q + LANES),).
+    others, with Gram matrix W, and entry (i, j) has the penalty ``penalty[j, i]``, or that of its
+    only row. The last three are scratch space: (4, q + LANES), (q + LANES,) and (q · (q + LANES),).
     """
     q, largest = len(S), 0.0
     gap, b, g, tau = vectors[0], vectors[1], vectors[2], vectors[3]
     for j in range(first, last):
-        size, column = 0, W[j * q :]
+        size, column, bound = 0, W[j * q :], penalty[j % len(penalty)]
         for i in range(q):
             if beta[j, i] != 0.0:
                 chosen[size] = i
@@ -42,7 +42,7 @@ def glasso_sweep(
             width = (size + LANES - 1) // LANES * LANES  # Whole vectors: spare lanes are ignored.
             for h in range(width):
                 i = chosen[h]
-                b[h], g[h], tau[h] = beta[j, i], S[j, i], penalty[j, i]
+                b[h], g[h], tau[h] = beta[j, i], S[j, i], bound[i]
             for a in range(size):
                 row, out, factor = W[chosen[a] * q :], Q[a * width :], b[a]
                 for h in range(width):
@@ -73,7 +73,7 @@ def glasso_sweep(
             for _ in range(40):
                 count = 0
                 for i in range(q):
-                    count += (abs(gap[i]) - penalty[j, i] > cut) & (beta[j, i] == 0.0)
+                    count += (abs(gap[i]) - bound[i] > cut) & (beta[j, i] == 0.0)
                 if count <= active + 12:
                     break
                 cut = 1.3 * cut + 0.002
@@ -81,7 +81,7 @@ def glasso_sweep(
                 break
             size, cut = active, cut if count else (cut - 0.002) / 1.3
             for i in range(q):
-                if abs(gap[i]) - penalty[j, i] > cut and beta[j, i] == 0.0:
+                if abs(gap[i]) - bound[i] > cut and beta[j, i] == 0.0:
                     chosen[size] = i
                     size += 1
 
