@@ -15,8 +15,9 @@ from sparsevar._evaluation.forecasters import Foreign
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult, side_by_side
 from sparsevar._evaluation.rolling import roll
-from sparsevar._evaluation.scores import LEVELS, LOSSES
+from sparsevar._evaluation.scores import LOSSES
 from sparsevar._runtime.tasks import Runner
+from sparsevar._words import SCORE_LEVELS
 
 
 def compare(
@@ -75,7 +76,7 @@ def compare(
     if taken := [name for name in baselines(ar_order, None, None) if name in models]:
         raise ValueError(f"The names {_checks.listing(taken)} belong to baselines; choose others.")
     _checks.choice("loss", loss, LOSSES)
-    by = None if by is None else _checks.choice("by", by, LEVELS)
+    by = None if by is None else _checks.choice("by", by, SCORE_LEVELS)
 
     plan = Plan.check(read_with_exog(y, exog), start, horizon, window, level)
     jobs = {name: x._job(plan.panel) for name, x in models.items() if isinstance(x, SparseVAR)}

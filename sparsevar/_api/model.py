@@ -36,6 +36,7 @@ from sparsevar._var import fitting
 from sparsevar._var.advice import advise
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
+from sparsevar._words import NETWORKS, SHOCKS
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -326,7 +327,7 @@ class SparseVAR(BaseEstimator):
         their sum, and ``lag_1``… are in the data's units. A "contemporaneous" weight is the
         absolute value of ``partial_correlation``, and so is one "between" replicates' means.
         """
-        if _checks.choice("kind", kind, (*edges.KINDS, "between")) == "between":
+        if _checks.choice("kind", kind, (*NETWORKS, "between")) == "between":
             process = replace(self._fitted.process, precision=subjects.between_precision(self._fit))
             return edges.edge_table(process, self._names, "contemporaneous", False)
         return edges.edge_table(self._fitted.process, self._names, kind, self_loops)
@@ -404,7 +405,7 @@ class SparseVAR(BaseEstimator):
 
     def fevd(self, steps: int = 10, kind: str = "orthogonal", *, order: Any = None) -> pd.DataFrame:
         """Shares of forecast error variance, with rows (step, series) and a column per shock."""
-        shock = Shock.check(_checks.choice("kind", kind, responses.SHOCKS), order, self._names)
+        shock = Shock.check(_checks.choice("kind", kind, SHOCKS), order, self._names)
         values, names = shock.shares(self._ahead(steps), steps), self._names.to_flat_index()
         return responses.by_step(values, 1, names.rename("series"), names.rename("shock"))
 

@@ -12,18 +12,19 @@ from sparsevar._data.panel import Panel
 from sparsevar._dynamics import bootstrap, connectedness
 from sparsevar._dynamics.connectedness import Spillover
 from sparsevar._dynamics.responses import Shock
-from sparsevar._networks import edges, granger, ranking, sample, subjects
+from sparsevar._networks import granger, ranking, sample, subjects
 from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
 from sparsevar._var.design import Lagged
 from sparsevar._var.fit import Fit
 from sparsevar._var.fitting import fit, fit_design
 from sparsevar._var.spec import Spec
+from sparsevar._words import NETWORKS
 
 
 def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
     """Weigh the evidence in all rows, and in halves of them."""
-    kind, seeds = _checks.choice("kind", kind, edges.KINDS), job.seeds(n_resamples)
+    kind, seeds = _checks.choice("kind", kind, NETWORKS), job.seeds(n_resamples)
     _, lagged = _plain_design(job, panel, 10 * len(seeds))
     halves = list(product(seeds, (True, False)))[: len(seeds)]
     whole, *parts = job.runner.map(

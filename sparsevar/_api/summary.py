@@ -11,6 +11,7 @@ from sparsevar._networks import edges
 from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._var.fit import Fit
 from sparsevar._var.spec import Spec
+from sparsevar._words import NETWORKS
 
 _TOP, _MOST_SERIES = 8, 200
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
@@ -27,7 +28,7 @@ class Summary(str):
         title, facts = f"{name}({fit.process.p})", _facts(fit, spec)
         lines = [title, "=" * len(title), *(f"{key:<17}{text}" for key, text in facts.items())]
         html = [f"<h4>{title}</h4>", facts_table(fit, spec)]
-        for kind in edges.KINDS:
+        for kind in NETWORKS:
             table = edges.edge_table(fit.process, fit.end.names, kind, self_loops=False)
             if len(table):
                 heading = f"Strongest {kind} edges"

@@ -4,15 +4,19 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sparsevar._components.choice import TRENDS
-from sparsevar._components.means import CHOICES
-from sparsevar._components.transforms import NAMES
-from sparsevar._dynamics.responses import RESPONSES, SHOCKS
-from sparsevar._evaluation.scores import LEVELS
-from sparsevar._io.reader import LAYOUTS
-from sparsevar._networks.edges import KINDS
 from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._version import __version__
+from sparsevar._words import (
+    LAYOUTS,
+    NETWORKS,
+    REPLICATE_MEANS,
+    RESPONSES,
+    SCORE_LEVELS,
+    SELECTIONS,
+    SHOCKS,
+    TRANSFORMS,
+    TRENDS,
+)
 
 _EXAMPLES = """examples:
   sparsevar fit data.csv -p 2 --save model.svar
@@ -90,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_backtest(add)
     add("--horizon", type=int, nargs="+", default=[1], metavar="N", help="steps ahead (default 1)")
     add("--level", type=float, metavar="X", help="also score intervals, such as 0.95")
-    add("--by", choices=LEVELS, help="give the rows for each of these")
+    add("--by", choices=SCORE_LEVELS, help="give the rows for each of these")
     add("--baseline", default="last value", metavar="NAME", help="of the ratios and tests")
     _add_output(add)
 
@@ -113,7 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("network", "list or export the edges of a network", saved=True).add_argument
     add(
         "--kind",
-        choices=(*KINDS, "between"),
+        choices=(*NETWORKS, "between"),
         default="directed",
         help="from B, the precision matrix, or replicates' means (default directed)",
     )
@@ -158,12 +162,20 @@ def _add_model(add: Any) -> None:
     )
     add("--trend", choices=TRENDS, help="a level that moves, or a straight line")
     add("--season", type=_number_or_text, nargs="+", metavar="ROWS", help="periods, or 'auto'")
-    add("--take", choices=NAMES, help="model logs or differences, and forecast in the file's units")
+    add(
+        "--take",
+        choices=TRANSFORMS,
+        help="model logs or differences, and forecast in the file's units",
+    )
     add("-p", type=_whole_or_text, metavar="LAGS", help="lag order, or 'auto' (default 1)")
-    add("--replicate-means", choices=CHOICES, help="whether replicates share a mean (default auto)")
+    add(
+        "--replicate-means",
+        choices=REPLICATE_MEANS,
+        help="whether replicates share a mean (default auto)",
+    )
     add("--max-p", type=int, metavar="N", help="the most lags that 'auto' tries")
     add("--penalty", choices=list(PENALTIES), help="default group")
-    add("--selection", choices=("cv", "bic", "ebic"), help="how penalties are chosen (default cv)")
+    add("--selection", choices=SELECTIONS, help="how penalties are chosen (default cv)")
     add("--alpha", type=float, metavar="X", help="the penalty on the coefficients")
     add("--alpha-precision", type=float, metavar="X", help="the penalty on the precision matrix")
     add(

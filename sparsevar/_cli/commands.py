@@ -10,6 +10,7 @@ from sparsevar._cli.output import emit, long, shown
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._networks import graphs
+from sparsevar._words import GRAPH_SUFFIXES
 
 _MOST_ORIGINS = 40
 
@@ -116,7 +117,7 @@ def network(args: Namespace) -> None:
             table = model.test_edges(data.y, data.exog)
         else:
             table = model.rank_edges(data.y, args.rank, args.kind, data.exog)
-    as_graph = args.output is not None and args.output.suffix.lower() in export.GRAPH_SUFFIXES
+    as_graph = args.output is not None and args.output.suffix.lower() in GRAPH_SUFFIXES
     if as_graph or args.threshold is not None or args.top is not None:
         table = graphs.best(table, args.threshold, args.top)
     if as_graph:

@@ -12,8 +12,7 @@ from typing import Any
 
 from sparsevar._cli import commands
 from sparsevar._cli.arguments import build_parser
-from sparsevar._components.transforms import NAMES
-from sparsevar._io.export import GRAPH_SUFFIXES
+from sparsevar._words import GRAPH_SUFFIXES, TRANSFORMS
 
 # Messages name arguments as Python has them; these say the same with flags.
 _AS_FLAGS = {
@@ -59,7 +58,9 @@ def _repeated(argv: Sequence[str]) -> list[str]:
     ``--transform`` is a switch, so with a transform's name after it, it can only mean ``--take``.
     """
     argv = [
-        "--take" if word == "--transform" and then in NAMES and not os.path.exists(then) else word
+        "--take"
+        if word == "--transform" and then in TRANSFORMS and not os.path.exists(then)
+        else word
         for word, then in pairwise([*argv, ""])
     ]
     words, flag = list(argv[:2]), None

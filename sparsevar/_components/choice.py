@@ -22,8 +22,8 @@ from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory, progress
 from sparsevar._runtime.threads import Map
 from sparsevar._typing import Bools, Floats
+from sparsevar._words import TRENDS
 
-TRENDS = ("auto", "local", "linear")
 LEVEL_RATES = (0.0, 0.03, 0.1, 0.3, 1.0)
 SEASON_RATES = (0.0, 0.1, 0.3)
 _LAGS = 4

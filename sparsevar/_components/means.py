@@ -13,7 +13,6 @@ import numpy as np
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Floats
 
-CHOICES = ("auto", "common", "separate")
 _CLEAR, _CLEAR_IN_MOST = 5.0, 3.0
 """In standard errors: for one series among many replicates, and for the median series."""
 _LASTING = 0.25

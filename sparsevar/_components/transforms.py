@@ -11,6 +11,7 @@ from sparsevar import _checks
 from sparsevar._data import calendar
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._words import TRANSFORMS
 
 NONE, LOG, CHOSEN_LOG, GROWTH, OPEN = range(5)
 """What is done to a value before any differences. OPEN is still to be chosen."""
@@ -25,7 +26,6 @@ FRED_CODES = {
 }
 """McCracken and Ng's (2016)."""
 _NAMED = {"log": (LOG, 0), "diff": (NONE, 1), "log_diff": (LOG, 1), "auto": (OPEN, 0)}
-NAMES = (*_NAMED, "fred")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Transforms:
 def _read(given: Any, name: Any, panel: Panel) -> tuple[int, int]:
     if given is None:
         return NONE, 0
-    if isinstance(given, str) and _checks.choice("transform", given, NAMES) == "fred":
+    if isinstance(given, str) and _checks.choice("transform", given, TRANSFORMS) == "fred":
         if name not in panel.codes:
             raise ValueError(
                 f"transform='fred' finds no code for {_checks.listing([name])}. Read a file "
@@ -101,7 +101,7 @@ def _read(given: Any, name: Any, panel: Panel) -> tuple[int, int]:
         return _NAMED[given]
     if isinstance(given, bool) or not np.isscalar(given) or given not in FRED_CODES:
         raise ValueError(
-            f"transform must be one of {_checks.listing(NAMES)}, or map series to those or "
+            f"transform must be one of {_checks.listing(TRANSFORMS)}, or map series to those or "
             f"to FRED's codes 1 to 7, not {given!r}."
         )
     return FRED_CODES[int(given)]  # type: ignore[arg-type]

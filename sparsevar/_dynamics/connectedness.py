@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.linalg import toeplitz
 
 from sparsevar import _checks
-from sparsevar._dynamics.responses import SHOCKS, Shock
+from sparsevar._dynamics.responses import Shock
 from sparsevar._typing import Floats
 from sparsevar._var.process import Process, require_finite
+from sparsevar._words import SHOCKS
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,7 @@ from sparsevar import _checks
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process, require_finite
-
-SHOCKS = ("orthogonal", "generalized")
-RESPONSES = ("plain", *SHOCKS, "exog")
+from sparsevar._words import RESPONSES
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.rolling import roll
 from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
+from sparsevar._words import SCORE_LEVELS
 
 
 class BacktestResult:
@@ -192,7 +193,7 @@ def side_by_side(
     """The table of results that share a plan."""
     plan = results[baseline]._plan
     levels = {"horizon"} if plan.by_horizon else set()
-    levels |= set() if by is None else {_checks.choice("by", by, scores.LEVELS)}
+    levels |= set() if by is None else {_checks.choice("by", by, SCORE_LEVELS)}
     errors = {name: result._errors for name, result in results.items()}
     return scores.tabulate(errors, plan.panel.names.to_flat_index(), baseline, loss, levels)
 

@@ -11,9 +11,9 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._evaluation.metrics import diebold_mariano
 from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._words import SCORE_LEVELS
 
 LOSSES = {"absolute": np.abs, "squared": np.square}
-LEVELS = ("horizon", "series")
 _IN_UNITS = ["mafe", "msfe", "mafe_ratio", "msfe_ratio", "dm_statistic", "p_value"]
 _UNIT_FREE = ["mase", "mase_ratio", "mase_p_value"]
 _OF_INTERVALS = ["coverage", "interval_score"]
@@ -107,7 +107,7 @@ def tabulate(
                 rows += [_row(x, parts[baseline], loss, int(h)) for x in parts.values()]
     labels = [
         pd.Index([key[k] for key in keys], name=level, tupleize_cols=False)
-        for k, level in enumerate((*LEVELS, "model"))
+        for k, level in enumerate((*SCORE_LEVELS, "model"))
         if level in {*levels, "model"}
     ]
     index = pd.MultiIndex.from_arrays(labels) if levels else labels[0]

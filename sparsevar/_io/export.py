@@ -8,7 +8,6 @@ import pandas as pd
 from sparsevar._data.numbers import is_number
 from sparsevar._io.atomic import replacing
 
-GRAPH_SUFFIXES = (".graphml", ".gexf")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 

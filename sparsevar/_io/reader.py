@@ -16,8 +16,8 @@ from sparsevar._data.numbers import Notation, find_decimal
 from sparsevar._io import sources, turning
 from sparsevar._io.grid import find_table
 from sparsevar._runtime import memory
+from sparsevar._words import LAYOUTS
 
-LAYOUTS = ("auto", "wide", "long", "transposed")
 _FRED_ROWS = ("transform", "factors")
 _Names = str | Sequence[str]
 

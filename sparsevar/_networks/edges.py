@@ -10,11 +10,10 @@ from scipy.sparse import coo_array, csr_array, triu
 from sparsevar._networks import graphs
 from sparsevar._regression.precision import rescale
 from sparsevar._var.process import Process
+from sparsevar._words import NETWORKS
 
 if TYPE_CHECKING:
     import networkx as nx
-
-KINDS = ("directed", "contemporaneous")
 
 
 def strengths(process: Process, kind: str) -> coo_array:
@@ -47,7 +46,7 @@ def edge_table(process: Process, names: pd.Index, kind: str, self_loops: bool) -
 
 def hub_table(process: Process, names: pd.Index) -> pd.DataFrame:
     """Each series' edges to and from other series, the greatest drivers first."""
-    directed, undirected = (strengths(process, kind) for kind in KINDS)
+    directed, undirected = (strengths(process, kind) for kind in NETWORKS)
     between = directed.row != directed.col
     ends = {
         "out": (directed.row[between], directed.data[between]),

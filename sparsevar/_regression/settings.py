@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from sparsevar import _checks
 from sparsevar._solvers.penalties import PENALTIES, Penalty
 from sparsevar._typing import Floats
+from sparsevar._words import SELECTIONS
 
 SMALLEST_TOL = 1e-12
 """Rounding hides anything finer."""
@@ -39,7 +40,7 @@ class Settings:
         """Read an estimator's ``get_params()``."""
         adaptive = params["adaptive"]
         published = isinstance(adaptive, str) and adaptive == "published"
-        selection = _checks.choice("selection", params["selection"], ("cv", "bic", "ebic"))
+        selection = _checks.choice("selection", params["selection"], SELECTIONS)
         if published and selection != "bic":
             raise ValueError(f"adaptive='published' needs selection='bic', not {selection!r}.")
         alpha, alpha_precision = (

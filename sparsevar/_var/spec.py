@@ -9,10 +9,10 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._components.choice import Request
-from sparsevar._components.means import CHOICES
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Settings
 from sparsevar._typing import Bools
+from sparsevar._words import REPLICATE_MEANS
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Spec:
         free = _members("unpenalized_exog", params["unpenalized_exog"], panel.exog_names)
         settings, means = (
             Settings.check(params),
-            _checks.choice("replicate_means", params["replicate_means"], CHOICES),
+            _checks.choice("replicate_means", params["replicate_means"], REPLICATE_MEANS),
         )
         return cls(
             settings=settings,
