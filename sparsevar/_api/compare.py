@@ -89,6 +89,7 @@ def compare(
     if baseline not in everyone:
         raise ValueError(
             f"baseline must be one of {_checks.listing(everyone, 20)}, not {baseline!r}."
+            + _checks.hint(baseline, everyone)
         )
     runner = Runner(progress=all(job.runner.progress for job in jobs.values()))
     results = {

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from sparsevar import _checks
 from sparsevar._api import backtests, refits
 from sparsevar._api.job import Job, warn
-from sparsevar._api.summary import Summary
+from sparsevar._api.summary import Summary, arguments_table
 from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
@@ -168,6 +168,14 @@ class SparseVAR(BaseEstimator):
         settings: dict[str, Any] = {**PUBLISHED, "own_lags": "penalized", **plain, **params}
         return cls(p, penalty=penalty, covariance=covariance, **settings)
 
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. A fitted model keeps its fit until the next."""
+        for name in params.keys() - (known := self._get_param_names()):
+            raise ValueError(
+                f"Invalid parameter {name!r} for {self._title}.{_checks.hint(name, known)}"
+            )
+        return super().set_params(**params)
+
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit to ``y``, with exogenous series for the same times if given."""
         panel = read_with_exog(y, exog)
@@ -273,6 +281,14 @@ class SparseVAR(BaseEstimator):
         They are on the scale of ``covariance_``: for a series in logs, errors of the log.
         """
         return hindsight.residuals(self._fitted, y, exog)
+
+    def score(self, y: Any, exog: Any = None) -> float:
+        """Minus the scaled one-step error on ``y``, so that higher is better, as in scikit-learn.
+
+        Each series' absolute errors are in units of its mean absolute change in ``y``. If ``y``
+        continues the training rows' index, they supply the lags of its first rows.
+        """
+        return hindsight.score(self._fitted, y, exog)
 
     def diagnostics(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """What each series' :meth:`residuals` still show, with a ``verdict`` and a ``remedy``.
@@ -465,6 +481,15 @@ class SparseVAR(BaseEstimator):
         """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""
         fit = self._fitted
         archive.write(path, self._title, self._fit_params, fit)
+
+    def _repr_html_(self) -> str:
+        """Its summary once it is fitted, and before that its arguments."""
+        if hasattr(self, "_fit"):
+            return Summary.of(self._title, self._fit, self._fit_job.spec)._repr_html_()
+        return arguments_table(self._title, self.get_params())
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     @property
     def _fitted(self) -> Fit:

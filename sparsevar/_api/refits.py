@@ -33,6 +33,13 @@ def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFr
     return ranking.ranking(whole, parts, panel.names, sample.permitted(lagged), kind)
 
 
+def edge_evidence(job: Job, panel: Panel) -> list[ranking.Evidence]:
+    """That of all rows, for each kind of network."""
+    _, lagged = _plain_design(job, panel, 0)
+    with threads.serial_blas():
+        return [ranking.EdgeEvidence(lagged, kind)(None, 1) for kind in NETWORKS]
+
+
 def test_edges(job: Job, panel: Panel) -> pd.DataFrame:
     """Choose each pair's controls, and test the sources of one target at a time."""
     _, lagged = _plain_design(job, panel, 0)

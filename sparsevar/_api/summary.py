@@ -1,6 +1,8 @@
 """A fit in a few lines, for a terminal and for a notebook."""
 
+from collections.abc import Mapping
 from html import escape
+from textwrap import shorten
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +15,9 @@ from sparsevar._var.fit import Fit
 from sparsevar._var.spec import Spec
 from sparsevar._words import NETWORKS
 
-_TOP, _MOST_SERIES = 8, 200
+_TOP, _MOST_SERIES, _LONGEST = 8, 200, 120
+_PLAIN = "tex2jax_ignore mathjax_ignore"
+"""In a notebook, a dollar sign in a name is then no formula."""
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
 
 
@@ -45,7 +49,7 @@ class Summary(str):
             lines += ["", "Components", table.to_string(**layout)]
             html += ["<h4>Components</h4>", table.to_html(border=0, **layout)]
         summary = cls("\n".join(lines))
-        summary._html = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
+        summary._html = f'<div class="{_PLAIN}">{"".join(html)}</div>'
         return summary
 
     def __repr__(self) -> str:
@@ -57,12 +61,22 @@ class Summary(str):
 
 def facts_table(fit: Fit, spec: Spec) -> str:
     """What was chosen and found, as HTML."""
+    return _two_columns(_facts(fit, spec))
+
+
+def arguments_table(name: str, arguments: Mapping[str, Any]) -> str:
+    """An unfitted model, as HTML."""
+    rows = {key: shorten(repr(value), _LONGEST) for key, value in arguments.items()}
+    return f'<div class="{_PLAIN}"><h4>{name}, not fitted</h4>{_two_columns(rows)}</div>'
+
+
+def _two_columns(rows: Mapping[str, str]) -> str:
     left = 'style="text-align:left"'
-    rows = (
-        f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in _facts(fit, spec).items()
+    cells = (
+        f"<th {left}>{escape(name)}</th><td {left}>{escape(text)}</td>"
+        for name, text in rows.items()
     )
-    return f"<table>{''.join(rows)}</table>"
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
 def _facts(fit: Fit, spec: Spec) -> dict[str, str]:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sparsevar._checks import hint
 from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._version import __version__
 from sparsevar._words import (
@@ -29,6 +30,13 @@ _EXAMPLES = """examples:
 Results are a table at a terminal, and CSV when piped. Run `sparsevar COMMAND --help` for more."""
 
 
+class _Default(int):
+    """A number that the user did not type."""
+
+
+UNSTATED = _Default(1)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
@@ -36,6 +44,24 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"sparsevar: error: {message} (see {self.prog} --help)\n")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A command refuses an unknown flag itself, since only it knows what may be meant."""
+        found, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            flag = next((word for word in unknown if word.startswith("-")), "").partition("=")[0]
+            self.error(
+                "unrecognized arguments: "
+                f"{' '.join(unknown)}.{hint(flag, self._option_string_actions)}"
+            )
+        return found, unknown
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        try:
+            super()._check_value(action, value)
+        except argparse.ArgumentError as error:
+            error.message += f".{hint(value, action.choices or ())}"
+            raise
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -269,9 +295,9 @@ def _add_backtest(add: Any) -> None:
     add(
         "--retune-every",
         type=int,
-        default=1,
+        default=UNSTATED,
         metavar="N",
-        help="origins between tunings (default 1)",
+        help="origins between tunings (default 1; a report on large data takes 10)",
     )
 
 

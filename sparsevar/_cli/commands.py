@@ -5,14 +5,16 @@ from argparse import Namespace
 from typing import Any
 
 from sparsevar._api.model import SparseVAR
+from sparsevar._cli.arguments import UNSTATED
 from sparsevar._cli.inputs import Data, fitted, saved_model, scenario, unfitted
 from sparsevar._cli.output import emit, long, shown
+from sparsevar._data.tables import read_panel
+from sparsevar._evaluation.plan import usual_start
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._networks import graphs
+from sparsevar._report import page
 from sparsevar._words import GRAPH_SUFFIXES
-
-_MOST_ORIGINS = 40
 
 
 def fit(args: Namespace) -> None:
@@ -133,12 +135,12 @@ def network(args: Namespace) -> None:
 
 def report(args: Namespace) -> None:
     """Fit, backtest and forecast, on one page."""
-    from sparsevar._report.page import render  # Only this command pays for importing matplotlib.
-
     data = Data.read(args)
-    model, result = fitted(args, data), _backtest(args, data, 1, args.level)
-    page = render(args.file.name, model, data.y, result, args.steps, args.level, data.exog)
-    export.write_text(args.output, page)
+    if args.retune_every is UNSTATED:
+        args.retune_every = page.usual_retuning(data.y.shape[1])
+    result = _backtest(args, data, 1, args.level)
+    options = {"steps": args.steps, "level": args.level, "title": args.file.name}
+    page.report(unfitted(args), data.y, data.exog, backtest=result, **options).save(args.output)
     print(f"sparsevar: wrote {args.output}", file=sys.stderr)
 
 
@@ -160,10 +162,8 @@ def _origin(args: Namespace) -> tuple[SparseVAR, dict[str, Any]]:
 
 
 def _backtest(args: Namespace, data: Data, horizon: Any, level: float | None) -> BacktestResult:
-    start, y = args.start, data.y
-    if start is None:
-        rows = int(y.groupby(level=0).size().max()) if y.index.nlevels == 2 else len(y)
-        start = rows - max(min(rows // 4, _MOST_ORIGINS), 1)
+    y = data.y
+    start = usual_start(read_panel(y)) if args.start is None else args.start
     return unfitted(args).backtest(
         y, start, horizon, args.window, args.retune_every, data.exog, level=level
     )

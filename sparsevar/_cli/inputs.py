@@ -29,7 +29,10 @@ class Data:
         if not names:
             return cls(frame, None)
         if absent := [name for name in names if name not in frame]:
-            raise ValueError(f"The file lacks the exogenous series {_checks.listing(absent)}.")
+            raise ValueError(
+                "The file lacks the exogenous series "
+                f"{_checks.listing(absent)}.{_checks.hint(absent[0], frame)}"
+            )
         y = frame.drop(columns=names)
         # Final rows with exogenous values alone are the future.
         seen = y.notna().any(axis=1)[::-1]

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from sparsevar._cli import commands
 from sparsevar._cli.arguments import build_parser
 from sparsevar._words import GRAPH_SUFFIXES, TRANSFORMS
 
@@ -39,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _Once()
             _check_output(args)
+            from sparsevar._cli import commands  # Help and mistakes need not wait for this.
+
             getattr(commands, args.command)(args)
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.

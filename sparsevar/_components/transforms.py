@@ -44,10 +44,7 @@ class Transforms:
             transform = transform.to_dict()
         if not isinstance(transform, Mapping):
             transform = dict.fromkeys(panel.names, transform)
-        if unknown := [name for name in transform if name not in panel.names]:
-            raise ValueError(
-                f"transform names series that the data lack: {_checks.listing(unknown)}."
-            )
+        _checks.positions("transform", transform, panel.names)
         pairs = np.array([_read(transform.get(name), name, panel) for name in panel.names])
         return cls(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)))
 

@@ -46,6 +46,7 @@ def arrange(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
         if absent := [name for name in getattr(roles, argument) or () if name not in table]:
             raise ValueError(
                 f"{argument}={absent[0]!r} is not a column; the file has {_checks.listing(table)}."
+                + _checks.hint(absent[0], table)
             )
     twice = table.columns[table.columns.duplicated()].unique()
     if len(used := [name for name in twice if roles.columns is None or name in roles.columns]):
@@ -219,7 +220,10 @@ def _pivot(
 
 def _selected(names: list[Any], columns: list[Any] | None) -> list[Any]:
     if absent := [name for name in columns or () if name not in names]:
-        raise ValueError(f"columns names series that the file lacks: {_checks.listing(absent)}.")
+        raise ValueError(
+            "columns names series that the file lacks: "
+            f"{_checks.listing(absent)}.{_checks.hint(absent[0], names)}"
+        )
     if not (names := names if columns is None else columns):
         raise ValueError("The file has times but no series. Check its separator, or set sep.")
     if "" in names:

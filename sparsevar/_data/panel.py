@@ -55,6 +55,15 @@ class Panel:
     codes: Mapping[Any, Any] = field(default_factory=dict)
     """FRED's transformation codes, if the table came with them."""
 
+    def mean_change(self) -> Floats:
+        """(q,) the absolute change from one observed value to the next; NaN if there is none."""
+        sums = np.zeros((2, len(self.names)))
+        for part in self.replicates:
+            values = pd.DataFrame(part.values, dtype=float)
+            changes = (values - values.ffill().shift()).abs()
+            sums += [changes.sum(), changes.count()]
+        return np.where(sums[0] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
+
     def where(self, replicate: Replicate) -> str:
         """The end of a message about one replicate."""
         return "" if self.level is None else f" in replicate {replicate.key}"

@@ -171,7 +171,13 @@ def _select(frame: pd.DataFrame, role: str, names: pd.Index | None) -> pd.DataFr
         return frame
     positions = frame.columns.to_flat_index().get_indexer(names.to_flat_index())
     if (positions < 0).any():
-        raise ValueError(f"{role} lacks the series {_checks.listing(names[positions < 0])}.")
+        absent, spare = names[positions < 0], frame.columns[~frame.columns.isin(names)]
+        near = (
+            f" It has {_checks.listing(spare)}.{_checks.hint(spare[0], absent)}"
+            if len(spare)
+            else ""
+        )
+        raise ValueError(f"{role} lacks the series {_checks.listing(absent)}.{near}")
     return frame.iloc[:, positions]
 
 

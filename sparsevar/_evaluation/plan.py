@@ -13,6 +13,8 @@ from sparsevar._data import calendar
 from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats, Ints
 
+_MOST_ORIGINS = 40
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -84,8 +86,8 @@ class Plan:
 
         A series that had not changed by then takes that of all rows, or else NaN.
         """
-        unit = _mean_change(self.training(0)[1])
-        return np.where(unit > 0, unit, _mean_change(self.panel)) if np.isnan(unit).any() else unit
+        unit = self.training(0)[1].mean_change()
+        return np.where(unit > 0, unit, self.panel.mean_change()) if np.isnan(unit).any() else unit
 
     def future_exog(self, origin: int, r: int) -> Floats:
         """Exogenous values over the longest horizon. Past the data's end nothing is scored."""
@@ -93,14 +95,10 @@ class Plan:
         return exog[np.minimum(self.cuts[origin, r] + np.arange(self.horizons[-1]), len(exog) - 1)]
 
 
-def _mean_change(panel: Panel) -> Floats:
-    """From one observed value to the next."""
-    sums = np.zeros((2, len(panel.names)))
-    for part in panel.replicates:
-        values = pd.DataFrame(part.values, dtype=float)
-        changes = (values - values.ffill().shift()).abs()
-        sums += [changes.sum(), changes.count()]
-    return np.where(sums[0] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
+def usual_start(panel: Panel) -> int:
+    """The rows before the last quarter, or before the last forty."""
+    rows = max(map(len, panel.replicates))
+    return rows - max(min(rows // 4, _MOST_ORIGINS), 1)
 
 
 def _cuts_by_time(panel: Panel, start: Any, lead: int) -> tuple[Ints, Ints]:

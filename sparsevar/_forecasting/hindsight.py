@@ -1,4 +1,4 @@
-"""A fit applied to rows that the user has: their residuals, components and fills."""
+"""A fit applied to rows that the user has: their residuals, score, components and fills."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._components.means import without
+from sparsevar._data import calendar
 from sparsevar._data.exog import read_with_exog
-from sparsevar._data.panel import Panel
+from sparsevar._data.panel import Panel, Replicate
 from sparsevar._forecasting import intervals
 from sparsevar._forecasting.past import Past
 from sparsevar._typing import Floats
@@ -24,8 +25,43 @@ PARTS = ("level", "season", "remainder")
 
 def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """One-step errors for the rows with a full past; NaN exactly where y is missing."""
+    return _residuals(fit, read_with_exog(y, exog, fit.end.names, fit.end.exog_names))
+
+
+def score(fit: Fit, y: Any, exog: Any) -> float:
+    """Minus the mean absolute one-step error in the user's units, over each series' mean change."""
+    own = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
+    parts = [_after_training(fit, own, part) for part in own.replicates]
+    panel = replace(own, replicates=tuple(parts))
+    actual = own.frame([x.values for x in own.replicates], [x.index for x in own.replicates])
+    errors = _residuals(fit, panel).reindex(actual.index).to_numpy()
+    with np.errstate(over="ignore"):
+        errors = np.where(fit.logged, actual.to_numpy() * np.expm1(-errors), errors)
+    ends = (x.rows(-len(new) - 1) for x, new in zip(parts, own.replicates, strict=True))
+    scaled = np.abs(errors) / replace(own, replicates=tuple(ends)).mean_change()
+    if np.isnan(scaled).all():
+        raise ValueError("y has no series that changes and can be predicted, so it has no score.")
+    return -float(np.nanmean(scaled))
+
+
+def _after_training(fit: Fit, panel: Panel, part: Replicate) -> Replicate:
+    """With the last training rows before it, if it continues them."""
+    for trained in fit.end.replicates if panel.timed else ():
+        if trained.key == part.key and calendar.following(trained.index, trained.step, 1).equals(
+            part.index[:1]
+        ):
+            values, exog = (
+                np.vstack([trained.values, part.values]),
+                np.vstack([trained.exog, part.exog]),
+            )
+            return replace(
+                trained, values=values, index=trained.index.append(part.index), exog=exog
+            )
+    return part
+
+
+def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
     process = fit.process
-    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
     require_each_longer(panel, process.order + fit.lost, "y")
     means = offsets(fit, panel)[:, 0]
     rest = panel if fit.components is None else fit.components.remainders(panel)

@@ -60,10 +60,9 @@ class Procedure:
         if needs_pilot(settings, len(self.priors), tuning):
             pilots, tuning = self._pilot(tuning)
             if settings.estimates_precision and tuning.alpha_precision is None:
-                step = precision_step(
+                alpha_precision, precision_curve = precision_step(
                     self.samples, pilots[0], self.floors[tuning.prior or 0], settings
-                )
-                alpha_precision, precision_curve = step.choose(self.run)
+                ).choose(self.run)
                 tuning = replace(tuning, alpha_precision=alpha_precision)
 
         rounds = list(self.run(partial(self._second_round, tuning), self.samples.training, pilots))

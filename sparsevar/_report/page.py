@@ -1,79 +1,165 @@
 """Filling the page. Every piece that holds a user's text is escaped here."""
 
 import base64
-import io
-from collections.abc import Callable
-from functools import partial
+import hashlib
+import json
 from html import escape
 from importlib.resources import files
+from os import PathLike
+from pathlib import Path
 from string import Template
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
+from sklearn.base import clone
 
-from sparsevar import plot
+from sparsevar import _checks
 from sparsevar._api.model import SparseVAR
 from sparsevar._api.summary import facts_table
+from sparsevar._data.exog import read_with_exog
+from sparsevar._evaluation.plan import usual_start
 from sparsevar._evaluation.result import BacktestResult
+from sparsevar._io import export
+from sparsevar._report import networks, series, verdict
 from sparsevar._version import __version__
-from sparsevar.plot._style import square_side
 
-_PLOTTED_SERIES = 6
 _MOST_ROWS = 1000
+_LARGE, _RETUNE_LARGE = 30, 10
+"""With more series than the first, the backtest tunes at one origin in so many."""
+_HEADINGS = {
+    "model": "Forecast",
+    "mase": "Scaled error",
+    "mase_ratio": "Against the last value",
+    "mase_p_value": "p-value",
+    "coverage": "Inside the interval",
+    "interval_score": "Interval score",
+    "mafe": "Mean absolute error",
+}
 
 
-def render(
-    title: str,
+class Report:
+    """What :func:`report` returns. A notebook shows it, and ``str`` gives its HTML."""
+
+    def __init__(self, html: str) -> None:
+        self._html = html
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the page, which needs no other file and no network."""
+        export.write_text(Path(path), self._html)
+
+    def __str__(self) -> str:
+        return self._html
+
+    def __repr__(self) -> str:
+        return f"<Report of {len(self._html) / 1e6:.1f} MB: save it, or show it in a notebook>"
+
+    def _repr_html_(self) -> str:
+        frame = 'title="Report" sandbox="allow-scripts" style="width:100%;height:900px;border:0"'
+        return f'<iframe {frame} srcdoc="{escape(self._html)}"></iframe>'
+
+
+def report(
     model: SparseVAR,
-    y: pd.DataFrame,
-    backtest: BacktestResult,
-    steps: int,
-    level: float,
+    y: Any,
     exog: Any = None,
-) -> str:
-    """The page for a model fitted to ``y``; ``exog`` covers its times and the coming ones."""
-    forecasts = [
-        _image(
-            f"Forecast of {name}",
-            partial(plot.forecast, model, y, name, steps=steps, level=level, exog=exog),
-        )
-        for name in y.columns[:_PLOTTED_SERIES]
-    ]
-    searched = len(model.tuning_curve_) > 1
-    return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
-        title=escape(title),
-        version=__version__,
-        facts=facts_table(model._fitted, model._fit_job.spec),
-        tuning=_image("Tuning curve", partial(plot.tuning_curve, model)) if searched else "",
-        coverage=f"The {100 * level:g}% intervals held {backtest.coverage:.1%} of the values.",
-        backtest_plot=_image("Backtest errors", partial(plot.backtest, backtest), 8, 3.4),
-        backtest_table=_table(backtest.table().reset_index()),
-        forecast_note=f"{len(forecasts)} of the {y.shape[1]} series are drawn; the table has all.",
-        forecast_plots="".join(forecasts),
-        forecast_table=_table(model.forecast(steps, y, exog), index=True),
-        directed=_network(model, "directed", plot.directed_network),
-        contemporaneous=_network(model, "contemporaneous", plot.contemporaneous_network),
-    )
+    *,
+    steps: int = 8,
+    level: float = 0.95,
+    backtest: BacktestResult | None = None,
+    title: str = "Forecasts and networks",
+) -> Report:
+    """One interactive page: a verdict, each series' forecast and backtest, and both networks.
+
+    Parameters
+    ----------
+    model : SparseVAR
+        Its settings are fitted to ``y``. The model is unchanged.
+    y, exog
+        As for :meth:`SparseVAR.fit`; ``exog`` also covers the coming ``steps``.
+    backtest : BacktestResult, optional
+        One of this model on ``y``, whose shortest horizon is shown. By default the last quarter of
+        the rows are forecast, at most 40.
+    """
+    if not isinstance(model, SparseVAR):
+        raise TypeError(f"model must be a SparseVAR, not {type(model).__name__}.")
+    level, panel = _checks.fraction("level", level), read_with_exog(y, exog)
+    if backtest is not None and not backtest.actuals.columns.equals(panel.names):
+        raise ValueError("backtest must be of the same series as y.")
+    with model._bar("report"):
+        model = clone(model).fit(y, exog)
+        fans = model.forecast_quantiles(steps, series.probabilities(level), y, exog)
+        if backtest is None:
+            retune = usual_retuning(len(panel.names))
+            backtest = model.backtest(y, usual_start(panel), 1, None, retune, exog, level=level)
+        judged = verdict.Verdict.of(backtest)
+        graphs, checks = networks.of(model, panel), model.diagnostics(y, exog)
+        data = {
+            "names": list(map(str, panel.names)),
+            "level": level,
+            "notes": judged.by_series(checks),
+            "replicates": series.of(model, panel, y, exog, fans, backtest),
+            "networks": {kind: graph.drawn() for kind, graph in graphs.items()},
+        }
+    scripts = [_plotly(), _asset("page.js")]
+    medians = fans.xs(0.5, axis=1, level="quantile")
+    shown = len(data["replicates"])  # type: ignore[arg-type]
+    fields = {
+        "title": escape(str(title)),
+        "version": __version__,
+        "policy": " ".join(map(_digest, scripts)),
+        "style": _asset("page.css"),
+        "scripts": "".join(f"<script>{script}</script>" for script in scripts),
+        "data": _json(data),
+        "headline": escape(judged.headline()),
+        "findings": "".join(f"<li>{escape(text)}</li>" for text in judged.findings(graphs, checks)),
+        "replicate_note": f"The first {shown} of {len(panel.replicates)} replicates can be chosen."
+        * (shown < len(panel.replicates)),
+        "forecast_table": _table(medians.T.rename_axis("Series"), index=True),
+        "backtest_table": _table(
+            judged.overall.reset_index().filter(_HEADINGS).rename(columns=_HEADINGS)
+        ),
+        "series_table": _table(judged.series_table(checks)),
+        "facts": facts_table(model._fitted, model._fit_job.spec),
+    }
+    network = Template(_asset("network.html"))
+    for kind, graph in graphs.items():
+        fields[kind] = network.substitute(kind=kind, table=_table(graph.table()))
+    return Report(Template(_asset("page.html")).substitute(fields))
 
 
-def _network(model: SparseVAR, kind: str, draw: Callable[..., Any]) -> str:
-    edges = model.edge_table(kind, self_loops=False)
-    if not len(edges):
-        return "<p>No edges between different series were selected.</p>"
-    side = min(square_side(model.n_features_in_) + 1, 11)
-    return _image(f"The {kind} network", partial(draw, model), side, side) + _table(edges)
+def usual_retuning(n_series: int) -> int:
+    """The origins between tunings, unless the user says."""
+    return _RETUNE_LARGE if n_series > _LARGE else 1
 
 
-def _image(text: str, draw: Callable[..., Any], width: float = 5.2, height: float = 2.9) -> str:
-    figure, buffer = Figure((width, height), layout="constrained"), io.BytesIO()
-    draw(ax=figure.subplots())
-    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{escape(text)}" width="{width * 96:.0f}" src="data:image/png;base64,{data}">'
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _plotly() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return get_plotlyjs()
+
+
+def _digest(script: str) -> str:
+    """The page's policy runs these scripts and no others."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+def _json(data: Any) -> str:
+    """With nothing that could end the element that holds it."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return text.translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
 
 
 def _table(table: pd.DataFrame, *, index: bool = False) -> str:
-    html = table.head(_MOST_ROWS).to_html(index=index, border=0, float_format="{:.5g}".format)
+    if table.empty:
+        return "<p>There are none.</p>"
+    html = table.head(_MOST_ROWS).to_html(index=index, border=0, na_rep="", float_format=_number)
     cut = f"<p>The first {_MOST_ROWS} of {len(table)} rows.</p>" * (len(table) > _MOST_ROWS)
-    return f'<div class="scroll">{html}</div>{cut}'
+    return f'<div class="scroll" tabindex="0">{html}</div>{cut}'
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"

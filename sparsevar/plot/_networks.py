@@ -1,6 +1,6 @@
 """Drawings of the two networks."""
 
-from math import ceil, sqrt
+from math import sqrt
 from typing import Any
 
 import networkx as nx
@@ -10,20 +10,19 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from sparsevar import _checks
 from sparsevar._api.model import SparseVAR
+from sparsevar._networks import layout
 from sparsevar._networks.edges import edge_table
-from sparsevar._typing import Floats, Ints
 from sparsevar.plot._style import BLUE, GREY, LITERAL, VERMILION, axes, label, points, square_side
 
 _SIGNS: dict[bool, tuple[str, Any, str]] = {
     True: (BLUE, "solid", "positive"),
     False: (VERMILION, "dashed", "negative"),
 }
-_SLOTS_PER_NODE = 1.8
+_CLEARANCE = 5
+"""In points, between an edge and a node that it passes."""
 _SUREST_Q = 1e-3
 _KEYS: dict[str | None, dict[str, float]] = {
     "probability": {"probability 0.5": 0.5, "1": 1.0},
@@ -84,7 +83,9 @@ def _draw(
     edges = every.head(_checks.integer("max_edges", max_edges, 1))
     nodes, ends = np.unique(edges[["source", "target"]].to_numpy(), return_inverse=True)
     ax = axes(ax, square_side(len(nodes)), square_side(len(nodes)))
-    ax.set(xlim=(-0.09, 1.09), ylim=(-0.1, 1.06))
+    # Bends are planned in the data's coordinates and drawn in the page's, so the two must agree.
+    extent = np.array(ax.bbox.size) / min(ax.bbox.size)
+    ax.set(xlim=(-0.09, extent[0] + 0.09), ylim=(-0.09, extent[1] + 0.09), aspect="equal")
     ax.set_axis_off()
     shown = (
         f"{len(edges)} edges"
@@ -94,17 +95,17 @@ def _draw(
     hidden = f"; {q - len(nodes)} series without one not shown" * (len(nodes) < q)
     ax.set_title(f"{title}\n{shown}{hidden}", loc="left", fontsize=10)
     if not len(edges):
-        ax.text(0.5, 0.5, "No edges were selected", ha="center", color=GREY)
+        ax.text(0.5, 0.5, "No edges were selected", ha="center", color=GREY, transform=ax.transAxes)
         return ax
 
     ends, weight = ends.reshape(-1, 2), edges["weight"].to_numpy() + 1e-9
     weight = weight / (1 if measure else weight.max())
-    places = _layout(ends, len(nodes))
-    room = points(ax) / sqrt(_SLOTS_PER_NODE * len(nodes))
+    places = layout.places(ends, len(nodes)) * extent
+    room = points(ax) / sqrt(layout.SLOTS_PER_NODE * len(nodes))
     strength = np.bincount(ends[:, 0], weight, len(nodes))
     if not directed:
         strength += np.bincount(ends[:, 1], weight, len(nodes))
-    radius = np.sqrt(9 + min(room / 4, 16) ** 2 * strength / strength.max())
+    radius = np.sqrt(9 + min(room / 6, 14) ** 2 * strength / strength.max())
     ax.scatter(
         places[:, 0],
         places[:, 1],
@@ -120,32 +121,36 @@ def _draw(
     font = float(np.clip(1.7 * room / max(map(len, names)), 6.5, 10))
     signs = edges.get("sign", edges.get("partial_correlation"))
     positive = np.ones(len(edges), bool) if signs is None else signs.to_numpy() > 0
-    for (a, b), size, sign in zip(ends, weight, positive, strict=True):
+    bends = layout.bends(places, ends, (radius + _CLEARANCE) * 1.18 / points(ax))
+    from_below = np.zeros(len(nodes))
+    for (a, b), size, sign, bend in zip(ends, weight, positive, bends, strict=True):
         color, style, _ = _SIGNS[bool(sign)]
-        across, up = places[b] - places[a]
-        under_label = directed and up > 0.9 * abs(across)  # The label would hide the arrowhead.
+        last = places[b] - layout.curve(places[a], places[b], bend, 0.9)
+        from_below[b] += np.sign(last[1]) * (abs(last[1]) > 0.4 * abs(last[0]))
         arrow = FancyArrowPatch(
             tuple(places[a]),
             tuple(places[b]),
             arrowstyle="-|>" if directed else "-",
-            connectionstyle="arc3,rad=0.15",  # A straight edge would run through a row of nodes.
+            connectionstyle=f"arc3,rad={bend}",
             shrinkA=radius[a] + 1,
-            shrinkB=radius[b] + 1 + under_label * 1.3 * font,
-            mutation_scale=8 + 5 * size,
+            shrinkB=radius[b] + 1.5,
+            mutation_scale=12 + 6 * size,
             linewidth=0.6 + 2.4 * size,
             linestyle=style,
             color=color,
-            alpha=_opacity(size) if measure else 0.5 + 0.45 * size,
+            alpha=_opacity(size) if measure else 0.6 + 0.35 * size,
         )
         ax.add_patch(arrow)
 
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for name, place, r in zip(names, places, radius, strict=True):
+    for name, place, r, above in zip(names, places, radius, from_below > 0, strict=True):
+        # A label goes where fewer edges arrive, and beyond their arrowheads.
+        gap = r + (9 if directed else 2)
         where: dict[str, Any] = {
-            "xytext": (0, -r - 2),
+            "xytext": (0, gap if above else -gap),
             "textcoords": "offset points",
             "ha": "center",
-            "va": "top",
+            "va": "bottom" if above else "top",
         }
         ax.annotate(name, tuple(place), fontsize=font, path_effects=halo, **(where | LITERAL))
     handles = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _SIGNS.values()]
@@ -167,19 +172,3 @@ def _draw(
 
 def _opacity(sureness: float) -> float:
     return 0.15 + 0.8 * sureness**2
-
-
-def _layout(ends: Ints, n: int) -> Floats:
-    """Neighbours close together, on a honeycomb so that no two nodes or labels collide."""
-    graph = nx.empty_graph(n)
-    graph.add_edges_from(ends.tolist())
-    distances = nx.floyd_warshall_numpy(graph)
-    distances[np.isinf(distances)] = min(distances[np.isfinite(distances)].max() + 1, 5)
-    layout = nx.kamada_kawai_layout(graph, dist=pd.DataFrame(distances).to_dict())
-    wanted = np.array([layout[node] for node in range(n)])
-    wanted = (wanted - wanted.min(axis=0)) / np.maximum(np.ptp(wanted, axis=0), 1e-9)
-    columns = ceil(sqrt(_SLOTS_PER_NODE * n / 1.4))
-    rows = ceil(_SLOTS_PER_NODE * n / columns)
-    row, column = np.divmod(np.arange(rows * columns), columns)
-    slots = np.c_[(column + row % 2 / 2) / (columns - 0.5), row / (rows - 1)]
-    return np.asarray(slots[linear_sum_assignment(cdist(wanted, slots, "sqeuclidean"))[1]])

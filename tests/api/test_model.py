@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from statsmodels.tsa.api import VAR
 
 from sparsevar import SparseVAR, load, plot
@@ -174,3 +175,36 @@ def test_a_fit_keeps_its_own_settings_after_set_params(y, tmp_path):
     fit.save(tmp_path / "model")
     expected = SparseVAR(2, allowed=["a", "b"], n_jobs=1).get_params()
     assert load(tmp_path / "model").get_params() == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"transform": "log", "trend": "local", "season": 12}])
+def test_the_score_is_the_scaled_error_of_one_step_forecasts(options):
+    y = truth.seasonal()
+    fit = SparseVAR(2, **options).fit(y[:174])
+    errors = pd.concat([fit.forecast(1, y[:t]) for t in range(174, 180)]) - y[174:]
+    assert fit.score(y[174:]) == pytest.approx(
+        -(errors.abs() / y[173:].diff().abs().mean()).mean(axis=None)
+    )
+
+
+@pytest.mark.parametrize("array", [False, True])
+def test_a_grid_search_finds_the_lag_order(y, array):
+    y["d"] += 3 * y["a"].shift(2, fill_value=0)
+    search = GridSearchCV(SparseVAR(), {"p": [1, 2]}, cv=TimeSeriesSplit(3), error_score="raise")
+    assert search.fit(y.to_numpy() if array else y).best_estimator_.p_ == 2
+
+
+def test_a_notebook_shows_tables_and_names_stay_text(y):
+    y, model = y.rename(columns={"b": "<b>"}), SparseVAR(allowed=["<b>", "a"])
+    pages = [model._repr_mimebundle_()["text/html"], model.fit(y)._repr_html_()]
+    for page in [*pages, model.backtest(y, 147)._repr_html_()]:
+        assert "<table" in page
+        assert "&lt;b&gt;" in page
+        assert "<b>" not in page
+
+
+def test_a_mistyped_name_gets_a_suggestion(model, y):
+    with pytest.raises(ValueError, match="Did you mean 'penalty'"):
+        SparseVAR().set_params(penality="lasso")
+    with pytest.raises(ValueError, match="Did you mean 'a'"):
+        model.forecast(history=y.rename(columns={"a": "A"}))

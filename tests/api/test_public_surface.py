@@ -24,7 +24,7 @@ def parameters(function):
 
 
 def python_surface():
-    for module in (sparsevar, sparsevar.datasets, sparsevar.plot):
+    for module in (sparsevar, sparsevar.datasets, sparsevar.plot, sparsevar.sktime):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             if dataclasses.is_dataclass(thing):

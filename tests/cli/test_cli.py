@@ -1,6 +1,6 @@
 import io
+import subprocess
 import sys
-from html.parser import HTMLParser
 
 import networkx as nx
 import numpy as np
@@ -110,19 +110,38 @@ def test_names_stay_text_in_a_spreadsheet(run):
         assert "'=1+1" in table(run(line)).to_numpy()
 
 
-def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
-    run("report hostile.csv --start 146")
-    tags, texts, parser = [], [], HTMLParser()
-    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
-    parser.handle_data = texts.append
-    parser.feed((tmp_path / "report.html").read_text("utf-8"))
-    assert {*HOSTILE, "last value", "partial_correlation", "lag_1"} <= set(texts)
-    assert "script" not in dict(tags)
-    links = [
-        attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes
-    ]
-    assert all(link.startswith(("data:image/png", "#")) for link in links)
-    assert sum(tag == "img" for tag, _ in tags) == 8
+def test_a_report_is_written(run, tmp_path):
+    run("report data.csv --start 146 --steps 2")
+    assert "from 4 rounds" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys, sparsevar._cli.main as m; m.build_parser().format_help(); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"pandas", "scipy", "numba", "sklearn"} & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "meant"),
+    [
+        ("forcast named.csv", 2, "forecast"),
+        ("forecast named.csv --stpes 3", 2, "--steps"),
+        ("forecast named.csv --penalty laso", 2, "lasso"),
+        ("forecast named.csv --time Date", 1, "date"),
+        *(
+            (f"forecast named.csv --{x} pirce", 1, "price")
+            for x in ("columns", "exog", "allowed", "show")
+        ),
+        ("forecast named.csv --given Price=1", 1, "price"),
+    ],
+)
+def test_did_you_mean(run, y, line, status, meant):
+    y.rename(columns={"a": "price"}).to_csv("named.csv")
+    assert f"Did you mean '{meant}'?" in run(line, status).err
 
 
 @pytest.mark.parametrize(

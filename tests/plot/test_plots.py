@@ -1,9 +1,11 @@
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from sparsevar import SparseVAR, plot
 
@@ -67,3 +69,20 @@ def test_connectedness_is_drawn(y):
     ax = plot.rolling_connectedness(rolling, ["$x_1^$", "b"], measure="to")
     ax.figure.canvas.draw()
     assert_allclose(ax.lines[1].get_ydata(), rolling["to", "b"])
+
+
+def test_no_edge_runs_through_a_node():
+    graph = nx.gnm_random_graph(40, 90, seed=0, directed=True)
+    ax = plot.network(graph)
+    ax.figure.canvas.draw()
+    nodes = ax.collections[0]
+    centres = ax.transData.transform(nodes.get_offsets())
+    radii = np.sqrt(nodes.get_sizes()) / 2 * ax.figure.dpi / 72
+    for arrow in ax.patches:
+        points = np.vstack(
+            [
+                x(np.linspace(0, 1, 80))
+                for x, _ in ax.transData.transform_path(arrow.get_path()).iter_bezier()
+            ][:2]
+        )
+        assert (cdist(points, centres) > radii).all()

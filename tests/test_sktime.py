@@ -1,0 +1,23 @@
+from numpy.testing import assert_allclose
+from sktime.utils.estimator_checks import check_estimator
+
+from sparsevar import SparseVAR
+from sparsevar.sktime import SparseVARForecaster
+
+
+def test_sktimes_own_checks():
+    check_estimator(SparseVARForecaster, raise_exceptions=True, verbose=False)
+
+
+def test_it_gives_the_models_numbers_through_updates(y):
+    y, x = y.to_period().iloc[:, 1:], y.to_period()[["a"]]
+    model = SparseVAR(2, exog_lags=1).fit(y[:130], x)
+    ours = SparseVARForecaster(2, exog_lags=1).fit(y[:130], x[:130])
+    assert_allclose(ours.predict([1, 3], x[130:133]), model.forecast(3, exog=x).iloc[[0, 2]])
+    ours.update(y[130:140], x[130:140], update_params=False)
+    bounds = ours.predict_interval([1, 2], x[140:142], coverage=0.8)
+    assert_allclose(
+        bounds.xs("upper", axis=1, level=2), model.forecast_interval(2, 0.8, y[:140], x)[2]
+    )
+    ours.update(y[140:145], x[140:145])
+    assert_allclose(ours.predict([1], x[145:146]), model.fit(y[:145], x).forecast(exog=x))
