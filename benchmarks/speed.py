@@ -133,36 +133,65 @@ def write_long(path, rows, q=300):
     values.flush()
 
 
+def gram_seconds(rows, q, p):
+    """Of the lagged design's products with itself, which any fit to all of them must form."""
+    block = np.random.default_rng(0).standard_normal((min(rows, 20_000), q * (p + 1)))
+    return seconds(lambda: block.T @ block, repeat=3) * rows / len(block)
+
+
 def fits(folder, unit, scratch, quick):
+    """Each job has its arguments, and the rows, series and lags of all its Gram products."""
+    fred, origins = (716, 115, 4), (686 * 60, 115, 4)
     jobs = {
-        "FRED-MD, p = 4": ("fred_fit", folder),
-        "its 60-origin backtest, tuned once": ("fred_backtest", folder),
-        "FRED-MD, AutoSparseVAR": ("fred_auto", folder),
-        "800 genes, 2 × 11 times, p = 1": ("genes",),
-        "rank_edges, 100 genes, 10 × 21 times": ("ranking", 100),
-        "q = 100, T = 500": ("var", 100, 500),
-        "q = 1,000, T = 500": ("var", 1000, 500),
-        "q = 100, T = 5,000": ("var", 100, 5000),
+        "FRED-MD, p = 4": (("fred_fit", folder, 4), fred),
+        "its 60-origin backtest, tuned once": (("fred_backtest", folder, 60), origins),
+        "the same, tuned at every origin": (("fred_backtest", folder, 1), origins),
+        'FRED-MD, p = "auto"': (("fred_fit", folder, "auto"), (712, 115, 8)),
+        "FRED-MD, `AutoSparseVAR`": (("fred_auto", folder), (712, 115, 8)),
+        "233 ragged quarterly series": (("ragged", folder, 2), (202, 233, 2)),
+        'the same, p = "auto"': (("ragged", folder, "auto"), (196, 233, 8)),
+        "800 genes, 2 × 11 times, p = 1": (("genes",), (20, 800, 1)),
+        "`rank_edges`, 100 genes, 10 × 21 times": (("ranking", 100), (190, 100, 2)),
+        "q = 100, T = 500": (("var", 100, 500), (498, 100, 2)),
+        "q = 1,000, T = 500": (("var", 1000, 500), (498, 1000, 2)),
+        "q = 100, T = 5,000": (("var", 100, 5000), (4998, 100, 2)),
     }
     if not quick:
         write_long(scratch / "long.npy", 10**6)
-        jobs["rank_edges, 1,000 genes"] = ("ranking", 1000)
-        jobs["q = 500, T = 50"] = ("var", 500, 50)
-        jobs["q = 5,000, T = 50"] = ("var", 5000, 50)
-        jobs["q = 300, T = 100,000, mapped"] = ("mapped", scratch / "long.npy", 10**5)
-        jobs["q = 300, T = 1,000,000, mapped"] = ("mapped", scratch / "long.npy", 10**6)
+        jobs["`rank_edges`, 1,000 genes"] = ("ranking", 1000), (190, 1000, 2)
+        for q in (500, 5000):
+            jobs[f"q = {q:,}, T = 300, p = 1"] = ("var", q, 300, 1), (299, q, 1)
+        for n in (10**5, 10**6):
+            jobs[f"q = 300, T = {n:,}, mapped"] = ("mapped", scratch / "long.npy", n), (n, 300, 2)
     rows = []
-    for name, job in jobs.items():
-        found = json.loads(run(sys.executable, HERE / "jobs.py", *job))
+    for name, (job, shape) in jobs.items():
+        found, command = [], (sys.executable, HERE / "jobs.py", *job)
+        for env in ({}, ONE_THREAD):
+            if not found or found[0]["seconds"] < 30:
+                found.append(json.loads(run(*command, **env)))
         rows.append(
             {
                 "job": name,
-                "seconds": f"{found['seconds']:.2f}",
-                "U": f"{found['seconds'] / unit:.2f}",
-                "peak GB": f"{found['bytes'] / 1e9:.2f}",
+                "seconds": f"{found[0]['seconds']:.2f}",
+                "U": f"{found[0]['seconds'] / unit:.1f}",
+                "Gram product, U": f"{gram_seconds(*shape) / unit:.2g}",
+                "over one core": f"{found[1]['seconds'] / found[0]['seconds']:.1f}×"
+                if found[1:]
+                else "",
+                "peak GB": f"{found[0]['bytes'] / 1e9:.2f}",
             }
         )
     show("Tuned fits, all cores", rows)
+
+
+def command_line(folder, unit, scratch):
+    program = sys.executable, "-m", "sparsevar"
+    page = ("report", folder / "fred_md.csv", "-p", 4, "-o", scratch / "report.html")
+    print(f"\nFRED-MD's report takes {seconds(lambda: run(*program, *page), 3) / unit:.1f} U.")
+    pandas = seconds(lambda: run(sys.executable, "-c", "import pandas"))
+    print(
+        f"--help takes {seconds(lambda: run(*program, '--help')) / pandas:.2f} of importing pandas."
+    )
 
 
 def start_up(scratch):
@@ -196,6 +225,7 @@ def main():
         if shutil.which("Rscript"):
             glasso(z, scratch)
         fits(args.data, unit, scratch, args.quick)
+        command_line(args.data, unit, scratch)
         start_up(scratch)
     kernel.main()
 

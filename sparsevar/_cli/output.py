@@ -21,7 +21,7 @@ def emit(table: pd.DataFrame, output: Path | None, *, index: bool = True, empty:
     elif table.empty:
         print(empty)
     else:
-        table = table.shown() if isinstance(table, ScoreTable) else table
+        table = table._shown() if isinstance(table, ScoreTable) else table
         width = shutil.get_terminal_size().columns
         print(table.to_string(index=index, line_width=width, float_format="{:.5g}".format))
     if note:

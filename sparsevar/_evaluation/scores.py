@@ -72,17 +72,17 @@ class ScoreTable(pd.DataFrame):
     _metadata: ClassVar[list[str]] = ["_note"]
     _note = ""
 
-    def shown(self) -> pd.DataFrame:
+    def _shown(self) -> pd.DataFrame:
         """In the order for reading."""
         first = [name for name in _UNIT_FREE + _OF_INTERVALS if name in self]
         return pd.DataFrame(self[first + [name for name in self if name not in first]])
 
     def __repr__(self) -> str:
-        text = self.shown().to_string(float_format="{:.4g}".format, max_rows=60)
+        text = self._shown().to_string(float_format="{:.4g}".format, max_rows=60)
         return f"{text}\n{self._note}".rstrip()
 
     def _repr_html_(self) -> str:
-        table = self.shown().to_html(float_format="{:.4g}".format, max_rows=60, border=0)
+        table = self._shown().to_html(float_format="{:.4g}".format, max_rows=60, border=0)
         return (
             f'<div class="tex2jax_ignore mathjax_ignore">{table}<p>{escape(self._note)}</p></div>'
         )

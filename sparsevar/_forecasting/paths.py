@@ -66,11 +66,6 @@ class Prospect:
         median = path if split is None else require_finite(split.restore(path))
         return cls(fit, median, doubt, errors, mean[1])
 
-    @property
-    def n_noises(self) -> int:
-        """Of the gaps, and of all steps' shocks."""
-        return int(self.doubt.shape[-1] + self.median.size)
-
     def deviations(self, noise: Floats) -> Iterator[Floats]:
         """(q, k) for each step, from noise (n, k) that is zero past its n rows."""
         r, q, root = self.doubt.shape[-1], self.fit.process.q, shock_root(self.fit.process)

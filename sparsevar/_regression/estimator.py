@@ -17,6 +17,7 @@ from sparsevar._regression.precision import rescale
 from sparsevar._regression.samples import N_FOLDS, Design, require_memory
 from sparsevar._regression.settings import PUBLISHED, Settings
 from sparsevar._runtime import threads
+from sparsevar._runtime.progress import bar
 from sparsevar._scaling import Scaling
 from sparsevar._solvers.glasso import invert
 from sparsevar._typing import Floats
@@ -57,6 +58,8 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         The most passes over B, and the most rounds of the alternation.
     n_jobs : int, optional
         Threads. None uses every core that no outer loop has claimed. Results do not depend on it.
+    progress : bool
+        Whether a long fit shows a bar at a terminal or in a notebook.
 
     Attributes
     ----------
@@ -92,6 +95,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tol: float = 1e-5,
         max_iter: int = 1000,
         n_jobs: int | None = None,
+        progress: bool = True,
     ) -> None:
         self.groups = groups
         self.penalty = penalty
@@ -105,6 +109,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
+        self.progress = progress
 
     @classmethod
     def published(
@@ -146,7 +151,8 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         # Rows may come sorted, so folds are dealt at random, though always alike.
         folds = np.random.default_rng(0).permutation(n) % N_FOLDS
         design = Design(table.__getitem__, np.arange(n), folds, 1, d, q)
-        found = estimate(design, grouping, [Prior()], settings, n_threads).finished()
+        with bar("fitting" if self.progress else None):
+            found = estimate(design, grouping, [Prior()], settings, n_threads).finished()
 
         self._dummies, self._single_response = dummies, y.ndim == 1
         self._settings = {"selection": settings.selection}

@@ -93,6 +93,8 @@ _keeper = _Keeper()
 
 @cache
 def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own, which must be loaded by now.
+
     return ThreadpoolController().select(user_api="blas")
 
 

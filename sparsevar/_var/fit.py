@@ -1,6 +1,6 @@
 """What a fit leaves behind."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
 
+_SAME_SPREAD = 0.1
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -24,7 +26,14 @@ class Choices:
     components: Components | None
     yardstick: Floats | None = None
     own: OwnLags | None = None
-    """These two, and the tuning's guide, suit only nearly the same rows."""
+    spread: Floats | None = None
+    """These, and the tuning's guide, suit only rows whose series have about this spread."""
+
+    def suited_to(self, spread: Floats) -> "Choices":
+        """Without what was lent, if a few new rows have changed some series' spread by much."""
+        if self.spread is None or np.allclose(spread, self.spread, rtol=_SAME_SPREAD, atol=0):
+            return self
+        return Choices(self.p, replace(self.tuning, guide=None), self.components)
 
 
 @dataclass(frozen=True)

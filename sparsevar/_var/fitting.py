@@ -76,6 +76,8 @@ def fit_remainders(
         stack = stack if means is None else replace(stack, wobble=means.wobble)
         if len(stack.predictable(max(p or 1, spec.exog_lags))[0]) < MIN_ROWS:
             raise ValueError("Too few rows: the days have too few beeps for this many lags.")
+        sizes = stack.scaling.scale * stack.scaling.varies
+        known = known.suited_to(sizes) if known else None
         if spec.settings.adaptive:
             weights = RowWeights.of(stack, spec, known.yardstick if known else None)
             stack = weights.apply(stack, p or orders.longest_order(stack, spec))
@@ -99,8 +101,11 @@ def fit_remainders(
         )
         fitted = replace(fitted, means=means)
         if weights is not None and known is not None:
+            sizes = sizes if known.spread is None else known.spread
             tuning = replace(report.tuning, guide=found.report.guide)
-            fitted = replace(fitted, lent=Choices(p, tuning, components, weights.yardstick, own))
+            fitted = replace(
+                fitted, lent=Choices(p, tuning, components, weights.yardstick, own, sizes)
+            )
         if weights is not None and shocks:
             spread = _spread(stack, process, found, weights.tame < 0.1)
             fitted = replace(fitted, spread=spread, notes=_discounted(panel, weights.tame))

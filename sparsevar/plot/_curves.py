@@ -74,21 +74,30 @@ def forecast(
     return finish(ax, label(names[column]) + where)
 
 
-def backtest(result: BacktestResult, *, ax: Axes | None = None) -> Axes:
-    """The running mean of scaled errors, beside the baselines'; each line ends at its MASE."""
+def backtest(result: BacktestResult, *, scaled: bool = False, ax: Axes | None = None) -> Axes:
+    """The running mean of absolute errors, beside the baselines'.
+
+    Each line ends at its MAFE, or if ``scaled`` at its MASE, in which all series count alike.
+    """
     ax = axes(ax)
     styles = [(BLUE, "-"), (GREY, ":"), (VERMILION, "--"), (GREEN, "-."), (ORANGE, "--")]
     results = {"model": result, **result.baselines}
     for (name, scored), (color, style) in zip(results.items(), styles, strict=False):
-        errors = scored._scaled
+        errors = scored._scaled if scaled else scored.errors.abs()
         sums = pd.DataFrame({"total": errors.sum(axis=1), "n": errors.count(axis=1)})
         times = sums.index.get_level_values(sums.index.nlevels - 1)
         running = sums.groupby(times, sort=calendar.is_ordered(times)).sum().cumsum()
         x, y = _abscissa(ax, running.index), running["total"] / running["n"]
         marker = "o" if len(x) < 10 else ""
-        ax.plot(x, y, marker + style, color=color, label=f"{name}: {scored.mase:.3g}")
-    ax.legend(frameon=False, fontsize=8, title="MASE", title_fontsize=8)
-    return finish(ax, "Backtest against the baselines", ylabel="mean absolute scaled error so far")
+        ax.plot(
+            x,
+            y,
+            marker + style,
+            color=color,
+            label=f"{name}: {scored.mase if scaled else scored.mafe:.3g}",
+        )
+    ax.legend(frameon=False, fontsize=8, title="MASE" if scaled else "MAFE", title_fontsize=8)
+    return finish(ax, "Backtest against the baselines", ylabel="mean absolute error so far")
 
 
 def tuning_curve(model: Any, *, ax: Axes | None = None) -> Axes:

@@ -7,7 +7,9 @@ from statsmodels.api import OLS
 from statsmodels.tsa.ar_model import AutoReg
 
 from sparsevar import SparseVAR, compare, maee, mafe, true_negative_rate, true_positive_rate
+from sparsevar._evaluation import rolling
 from sparsevar._evaluation.metrics import diebold_mariano
+from sparsevar.datasets import make_var
 
 
 @pytest.mark.parametrize(("window", "horizon"), [(None, 1), (60, 3)])
@@ -160,3 +162,18 @@ def test_a_negative_variance_falls_back_on_students_test():
     centred = d - d.mean()
     assert centred @ centred + 2 * centred[1:] @ centred[:-1] < 0
     assert_allclose(diebold_mariano(d, 2), stats.ttest_1samp(d, 0)[:2])
+
+
+def test_neighbours_share_work_without_changing_the_answer(monkeypatch):
+    y = make_var(12, 400, random_state=0).y
+    y.iloc[:393, 0] = 1.0  # A series that first moves in the middle of a run.
+
+    def forecasts(**options):
+        return [SparseVAR(2, **options).backtest(y, 390, retune_every=k).forecasts for k in (1, 10)]
+
+    shared, serial = forecasts(), forecasts(n_jobs=1)
+    monkeypatch.setattr(rolling, "_MOST_NEIGHBOURS", 1)
+    tuned, refitted = forecasts()
+    assert_array_equal(shared, serial)
+    assert_array_equal(shared[0], tuned)
+    assert 0 < (shared[1] - refitted).abs().mean(axis=None) < 0.01

@@ -122,3 +122,14 @@ def test_a_file_of_the_first_release_forecasts_and_reads_as_it_did(tmp_path):
         assert_allclose(model.covariance_, expected["covariance_"])
         assert model.summary().split() == expected["summary"].split()
         assert model.irf_interval(1, n_resamples=3)[1].shape == (8, 4)
+
+
+def test_a_version_2_file_opens_whole():
+    path = FIXTURE.with_stem("version_2")
+    model, expected = load(path), json.loads(path.with_suffix(".json").read_text())
+    assert type(model).__name__ == "AutoSparseVAR"
+    assert_allclose(model.coef_, expected["coef_"], rtol=1e-10)
+    assert_allclose(
+        model.forecast_interval(2, exog=np.ones((2, 1))), expected["interval"], rtol=1e-8
+    )
+    assert model.summary().split() == expected["summary"].split()

@@ -35,7 +35,8 @@ def test_pictures_show_the_models_numbers(model, y):
     assert_allclose(line.get_ydata(), model.irf(4)["a"].xs("b", level=1))
     assert_allclose(plot.tuning_curve(model).lines[0].get_ydata(), model.tuning_curve_["score"])
     result = model.backtest(y, 146, horizon=[1, 2])
-    assert_allclose(plot.backtest(result).lines[0].get_ydata()[-1], result.mase)
+    for scaled, expected in ((False, result.mafe), (True, result.mase)):
+        assert_allclose(plot.backtest(result, scaled=scaled).lines[0].get_ydata()[-1], expected)
     cells = plot.coefficients(model, 1).images[0].get_array().filled(0)
     assert (np.sign(cells) == np.sign(model.coef_[0])).all()
     edges = model.contemporaneous_network().number_of_edges()

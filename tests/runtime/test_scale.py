@@ -52,6 +52,27 @@ def test_progress_shows_at_a_terminal(y, monkeypatch, capsys, wanted):
     assert ["fitting" in shown, "resampling" in shown] == [wanted, wanted]
 
 
+def test_a_backtest_has_one_bar_on_one_line(y, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    SparseVAR().backtest(y, 140, retune_every=4)
+    shown = capsys.readouterr().err
+    assert "/10 " in shown
+    assert "\n" not in shown
+    assert {line.split(":")[0] for line in shown.split("\r") if line.strip()} == {"backtest"}
+
+
+def test_two_folds_of_many_series_choose_as_five_do(monkeypatch):
+    y = make_var(60, 300, random_state=0).y
+    five = SparseVAR(2).fit(y)
+    monkeypatch.setattr(samples, "_SERIES_FOLDS", 100)
+    two = SparseVAR(2).fit(y)
+    assert not two.tuning_curve_.equals(five.tuning_curve_)
+    assert 0.7 < two.alpha_ / five.alpha_ < 1.4
+    widths = [x.forecast_interval()[2] - x.forecast() for x in (two, five)]
+    assert_allclose(*widths, rtol=0.04)
+
+
 def test_the_wide_and_gram_forms_agree(monkeypatch):
     y, fits = make_var(20, 40, random_state=0).y, []
     for wide in (False, True):
@@ -83,14 +104,15 @@ def test_a_problem_too_large_is_refused_at_once(monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_interrupts_a_fit(model):
     code = (
-        "import numpy, sparsevar; y = numpy.random.default_rng(0).normal(size=(60, 2500))\n"
-        "print(flush=True); sparsevar.SparseVAR(2).fit(y); print('finished')"
+        "import numpy; from sparsevar import SparseVAR\n"
+        "y = numpy.random.default_rng(0).normal(size=(60, 2500))\n"
+        "print(flush=True); SparseVAR(2).fit(y); print('finished')"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     with subprocess.Popen([sys.executable, "-c", restore + code], **pipes) as process:
         process.stdout.readline()
-        time.sleep(1.5)
+        time.sleep(0.7)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=60)
     assert "KeyboardInterrupt" in err

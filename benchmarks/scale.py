@@ -1,0 +1,60 @@
+"""How the uses of a fitted model grow with ten times the rows, and ten times the series."""
+
+import time
+import tracemalloc
+
+import numpy as np
+from common import show
+
+from sparsevar import AutoSparseVAR, SparseVAR
+from sparsevar.datasets import make_var
+
+
+def uses(model, y):
+    holes = y.mask(np.random.default_rng(0).random(y.shape) < 0.02)
+    given = {y.columns[0]: 1.0}
+    return {
+        "fill, 2% gaps": lambda: model.fill(holes),
+        "fill_interval": lambda: model.fill_interval(holes),
+        "forecast(12) from those rows": lambda: model.forecast(12, holes),
+        "forecast_quantiles(12), given one series": lambda: model.forecast_quantiles(
+            12, given=given
+        ),
+        "simulate(12, paths=1000)": lambda: model.simulate(12, paths=1000),
+        "diagnostics": lambda: model.diagnostics(y),
+        "connectedness(40), one band": lambda: model.connectedness(40, band=(2, 12)),
+    }
+
+
+def cost(run):
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    start = time.perf_counter()
+    run()
+    return np.array([time.perf_counter() - start, peak / 1e6])
+
+
+def main():
+    for make in (SparseVAR, AutoSparseVAR):
+        costs = []
+        for q, rows in ((100, 500), (100, 5000), (1000, 500)):
+            y = make_var(q, rows, random_state=0).y
+            y = y.cumsum() / 10 + y if make is AutoSparseVAR else y
+            costs.append({name: cost(run) for name, run in uses(make(2).fit(y), y).items()})
+        base, longer, wider = costs
+        table = [
+            {
+                "use": name,
+                "q = 100, T = 500": "{:.2f} s, {:.0f} MB".format(*base[name]),
+                "ten times the rows": "{:.1f}×, {:.1f}×".format(*longer[name] / base[name]),
+                "ten times the series": "{:.0f}×, {:.0f}×".format(*wider[name] / base[name]),
+            }
+            for name in base
+        ]
+        show(f"{make.__name__}(2): time, memory", table)
+
+
+if __name__ == "__main__":
+    main()
