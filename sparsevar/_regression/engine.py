@@ -14,13 +14,14 @@ from sparsevar._regression.procedure import Procedure, needs_pilot
 from sparsevar._regression.published import fit_published
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.samples import Design, Samples
+from sparsevar._regression.search import SEARCH_TOL
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime import threads
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats
 
-_SMALL = 10_000
+_SMALL = 30_000
 """With fewer coefficients than this, and few rows, threads cost more than they save."""
 
 
@@ -79,6 +80,7 @@ def _final_precision(
     settings: Settings,
     report: Report,
     n_threads: int,
+    looseness: float,
 ) -> tuple[csr_array, Report]:
     """Ω for the final residuals. Its penalty is still open if the fit of B did not use it."""
     with threads.pool(n_threads) as run:
@@ -87,7 +89,7 @@ def _final_precision(
             alpha, curve = step.choose(run)
             tuning = replace(report.tuning, alpha_precision=alpha)
             report = replace(report, tuning=tuning, precision_curve=curve)
-        found = step.solve(alpha, settings.tol)
+        found = step.solve(alpha, max(settings.tol, min(looseness * settings.tol, SEARCH_TOL)))
     return found.matrix, replace(report, converged=report.converged and found.converged)
 
 

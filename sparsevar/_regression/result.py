@@ -62,11 +62,14 @@ class Estimate:
     deviance: float
     """Compares designs with the same rows: held-out −2 log-likelihood, or else BIC."""
     report: Report
-    final_precision: Callable[[], tuple[csr_array, Report]] | None = None
+    final_precision: Callable[[float], tuple[csr_array, Report]] | None = None
 
-    def finished(self) -> Self:
-        """With the Ω of its residuals, which a plain forecast does not need."""
+    def finished(self, looseness: float = 1.0) -> Self:
+        """With the Ω of its residuals, which a plain forecast does not need.
+
+        ``looseness`` multiplies the tolerance.
+        """
         if self.final_precision is None:
             return self
-        precision, report = self.final_precision()
+        precision, report = self.final_precision(looseness)
         return replace(self, precision=precision, report=report, final_precision=None)

@@ -22,6 +22,8 @@ from sparsevar._var.process import Process
 _MOST_CYCLES = 40
 _SETTLED, _SETTLED_UNPENALISED = 0.1, 0.005
 """The distance left to go, in standard errors of a coefficient."""
+_LOOSENESS = 100.0
+"""Of an Ω that serves only for the next fills."""
 _RUNAWAY = 1e3
 """A filled value, in its series' standard deviations."""
 
@@ -35,22 +37,28 @@ def refill(
     when those have shown. Doing so at every turn would leak ever more, since a held-out fold's
     fills come from a fit that saw it.
     """
-    settings, (n, q), report = lagged.spec.settings, lagged.stack.values.shape, found.report
+    settings, (n, q) = lagged.spec.settings, lagged.stack.values.shape
+    looseness = _LOOSENESS if settings.adaptive else 1.0
+    rough = found.finished(looseness)
+    report = rough.report
+    if retune:
+        lagged = replace(lagged, spec=replace(lagged.spec, outclassed=report.tuning.outclassed))
     exact = not prefers_wide(n, q * lagged.p, q)
     tol = (_SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED) / np.sqrt(n)
 
     def step(process: Process, tuning: Tuning | None) -> Process:
-        nonlocal lagged, found
+        nonlocal lagged, found, rough
         stack = fill(lagged.stack, process, exact=exact)
         if stack.fill is not None and not abs(stack.fill).max() < _RUNAWAY:
             raise OverflowError
         lagged = replace(lagged, stack=stack)
-        found = lagged.estimate(n_threads, tuning).finished()
+        found = lagged.estimate(n_threads, tuning)
         progress.tick()
-        return lagged.process(found)
+        rough = found.finished(looseness)
+        return lagged.process(rough)
 
-    start, longest, settled = lagged.process(found), 4.0, False
-    first_fit = lagged, found
+    start, longest, settled = lagged.process(rough), 4.0, False
+    first_fit = lagged, found, report
     try:
         for cycle in range(min(settings.max_iter, _MOST_CYCLES)):
             middle = step(start, report.tuning)
@@ -63,14 +71,17 @@ def refill(
             if settled and not again:
                 break
             start = step(_leap(path, min(length, longest)), None if again else report.tuning)
-            report = found.report if again else report
+            report = rough.report if again else report
             longest *= 2 if length > longest else 1
     except OverflowError:  # The observed values do not hold the fills down.
-        (lagged, found), report, settled = first_fit, first_fit[1].report, False
+        (lagged, found, report), settled = first_fit, False
+    found = found.finished()
     obstacle = (
         f"Filling the gaps stopped after {cycle + 1} rounds, while the fit was still moving. Raise "
         "max_iter if you lowered it; otherwise drop the emptiest series, or use fewer lags."
     )
+    if retune and report.tuning.outclassed is None:  # A prior that was not tried again still lost.
+        report = replace(report, tuning=replace(report.tuning, outclassed=lagged.spec.outclassed))
     outcome = replace(
         report, converged=settled and found.report.converged, guide=found.report.guide
     )

@@ -91,9 +91,10 @@ def fit_remainders(
             own = OwnLags.of(stack, p, spec, rates, known.own if known else None)
         lagged = Lagged(stack, spec, p, own.coef if own else None, rates is not None and any(rates))
         found = lagged.estimate(n_threads, known.tuning if known else None)
-        found = found.finished() if shocks or gappy else found
         if gappy:
             lagged, found = refill(lagged, found, n_threads, retune=known is None)
+        elif shocks:
+            found = found.finished()
         process, report = lagged.process(found), replace(found.report, guide=None)
         filled = np.bincount(stack.gaps[1], minlength=process.q)
         fitted = Fit(
