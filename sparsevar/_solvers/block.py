@@ -115,7 +115,7 @@ def solve_norm(
             return
         step = square * (sqrt(square) - 1.0) / slope
         t = t + step if t + step > 0.0 else 0.0
-        if abs(step) <= 0.05 * t or (t == 0.0 and square <= 1.0):
+        if abs(step) <= 0.2 * t or (t == 0.0 and square <= 1.0):
             break
     for i in range(m):
         length = z[i] * t / (values[i] * t + tau)

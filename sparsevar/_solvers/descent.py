@@ -15,7 +15,7 @@ from sparsevar._solvers.jit import helper
 from sparsevar._solvers.vector import LANES, aligned, subtract_rows
 from sparsevar._typing import Floats, Ints
 
-MEMORY = 4
+MEMORY = 3
 """Sweeps between Anderson extrapolations."""
 _MAX_SWEEPS = 100
 _PROXIMAL_STEPS = 10
