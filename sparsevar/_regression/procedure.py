@@ -152,9 +152,8 @@ class Procedure:
         """The pilot's weights put the top of the grid far above its penalty, so that is skimmed."""
         likely = tuning.pilot_alpha if self.samples.held_out else None
         if self.samples.held_out and not self.samples.all_held_out:
-            rounds = rounds[
-                1:
-            ]  # The whole sample only gives the curve its counts, at a high price.
+            # The whole sample would only give the curve its counts, at a high price.
+            rounds = rounds[1:]
         choice = self._search(rounds, tuning.alpha, likely, final=True)
         return self._search(rounds, final=True) if choice.coarse else choice
 
