@@ -122,11 +122,11 @@ def _draw(
     signs = edges.get("sign", edges.get("partial_correlation"))
     positive = np.ones(len(edges), bool) if signs is None else signs.to_numpy() > 0
     bends = layout.bends(places, ends, (radius + _CLEARANCE) * 1.18 / points(ax))
-    from_below = np.zeros(len(nodes))
+    arrivals = np.zeros((len(nodes), 2))  # From above, and from below.
     for (a, b), size, sign, bend in zip(ends, weight, positive, bends, strict=True):
         color, style, _ = _SIGNS[bool(sign)]
         last = places[b] - layout.curve(places[a], places[b], bend, 0.9)
-        from_below[b] += np.sign(last[1]) * (abs(last[1]) > 0.4 * abs(last[0]))
+        arrivals[b, int(last[1] > 0)] += abs(last[1]) > 0.4 * abs(last[0])
         arrow = FancyArrowPatch(
             tuple(places[a]),
             tuple(places[b]),
@@ -143,9 +143,9 @@ def _draw(
         ax.add_patch(arrow)
 
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for name, place, r, above in zip(names, places, radius, from_below > 0, strict=True):
+    for name, place, r, sides in zip(names, places, radius, arrivals, strict=True):
         # A label goes where fewer edges arrive, and beyond their arrowheads.
-        gap = r + (9 if directed else 2)
+        above, gap = sides[1] > sides[0], r + (10 if directed and sides.all() else 2)
         where: dict[str, Any] = {
             "xytext": (0, gap if above else -gap),
             "textcoords": "offset points",
