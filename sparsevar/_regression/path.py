@@ -72,7 +72,7 @@ def group_lasso_path(
     memory.require(8 * cells, "This path", "Ask for fewer alphas, responses or predictors.")
 
     zero = csr_array((q, d))
-    moments = Moments.from_data(x[:, order], y, n, wide=wide)
+    moments = Moments.from_data(x if (np.diff(order) > 0).all() else x[:, order], y, n, wide=wide)
     path = grouping.path(moments, omega, Prior().weights(grouping), zero, zero)
     coefs, converged = np.zeros((len(values), q, d)), True
     for index in np.argsort(values)[::-1]:
