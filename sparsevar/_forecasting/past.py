@@ -22,8 +22,8 @@ _SHORTEST_ECHO, _LONGEST_ECHO = 12, 2000
 """The rows over which a gap's effect on a moving level or season is followed."""
 _CELLS, _PRODUCTS = 4e6, 2e7
 """The work that following it further than the shortest may cost."""
-_GROWTH_STEPS = 5
-"""Growth rates are only nearly linear in the logs, so their fills are found by Newton's method."""
+_GROWTH_STEPS, _GROWTH_STRIDE = 5, 1.0
+"""Growth rates are only nearly linear in the logs, so their fills take bounded Newton steps."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,14 @@ class Past:
         exog = known_exog(fit, part.exog[first:])
         starts = _unseen_starts(fit, *gaps, len(part))
         unknowns = np.r_[np.full(len(starts), -1), rows], np.r_[starts, series]
-        growing = fit.components is not None and GROWTH in fit.components.transforms.links[series]
+        growth = (
+            np.zeros(process.q, bool)
+            if fit.components is None
+            else fit.components.transforms.links == GROWTH
+        )
+        limit = np.where(growth, _GROWTH_STRIDE / process.scaling.scale, np.inf)
 
-        for _ in range(_GROWTH_STEPS if growing else 1):
+        for _ in range(_GROWTH_STEPS if growth[series].any() else 1):
             split = None if fit.components is None else fit.components.split(part, panel)
             remainder = values if split is None else split.remainder
             z = (remainder[first:] - offset - process.scaling.center) / process.scaling.scale
@@ -70,7 +75,7 @@ class Past:
             )
             shift = np.zeros(z.shape)
             shift[rows, series] = posterior.mean[len(starts) :]
-            values[first:] = fit.moved(values[first:], shift)
+            values[first:] = fit.moved(values[first:], shift.clip(-limit, limit))
         return cls(fit, part, *gaps, posterior, len(echo))
 
     def deviations(self) -> Floats:

@@ -91,6 +91,8 @@ def _system(moments: Moments, columns: Ints, used: Bools) -> tuple[Floats, Float
     """Each equation's normal equations, made definite, with the unused columns inert."""
     gram = moments.gram(columns) * used[:, None] * used[..., None]
     size = gram.diagonal(axis1=1, axis2=2)
-    return gram + (1e-8 * size + (size == 0))[:, None] * np.eye(size.shape[1]), moments.cross(
-        columns
-    ) * used
+    # Centring a column that is almost constant leaves rounding errors as large as its variance.
+    scale = np.sqrt(size + (size == 0))
+    lowest = np.linalg.eigvalsh(gram / scale[:, None] / scale[..., None])[:, :1]
+    ridge = (1e-8 - 2 * np.minimum(lowest, 0)) * size + (size == 0)
+    return gram + ridge[:, None] * np.eye(size.shape[1]), moments.cross(columns) * used

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
@@ -131,6 +131,7 @@ def test_a_moving_level_leaves_exog_its_effect():
         },
     ),
 )
+@example(n=29, q=3, replicates=1, exponent=-12, missing=0, shape="trend", seed=4, options={})
 def test_any_fit_is_sound_or_refused(n, q, replicates, exponent, missing, shape, seed, options):
     rng, t = np.random.default_rng(seed), np.arange(n)[:, None]
     z = rng.standard_normal((replicates, n, q))
