@@ -49,8 +49,7 @@ class Tests:
         """From a plain design."""
         stack, p, allowed = lagged.stack, lagged.p, permitted(lagged)
         at, q = stack.predictable(lagged.order)[0], len(allowed)
-        free = 1 + int(lagged.spec.free_exog.sum()) * (lagged.spec.exog_lags + 1)
-        if len(at) < (needed := free + 2 * p + 1 + LEAST_FREEDOM):
+        if len(at) < (needed := lagged.n_free + 2 * p + 1 + LEAST_FREEDOM):
             raise ValueError(
                 f"Too few rows for a test: with {p} lags it needs {needed} that have a full past, "
                 f"and the data have {len(at)}. Lower p, add replicates, or use rank_edges."
@@ -90,7 +89,7 @@ class Tests:
         if stack.wobble is not None:
             shifts = stack.mean_errors(at) * np.sqrt(weights / len(at))[:, None]
             shifts = np.column_stack(
-                [np.repeat(shifts, p + 1, axis=1), shifts, np.zeros((len(at), free))]
+                [np.repeat(shifts, p + 1, axis=1), shifts, np.zeros((len(at), lagged.n_free))]
             )
             bias = shifts.T @ shifts
         known = np.nan_to_num(rows)

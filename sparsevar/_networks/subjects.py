@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from sparsevar._data.panel import Panel
+from sparsevar._networks.sample import permitted
 from sparsevar._regression.estimator import GroupLassoCov
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
@@ -55,12 +56,7 @@ def own_coefficients(process: Process, lagged: Lagged) -> Floats:
     weight = (sizes**2).sum(axis=0) + 1e-100
     raw, doubt = excess.sum(axis=0) / weight, 2 * noise[:, None] ** 2 / weight
     own = np.repeat(np.eye(q, dtype=bool), p, axis=1)
-    possible = np.repeat(
-        np.outer(*[stack.scaling.varies] * 2)
-        & (True if lagged.spec.allowed is None else lagged.spec.allowed),
-        p,
-        axis=1,
-    )
+    possible = np.repeat(permitted(lagged), p, axis=1)
     spread = np.zeros_like(raw)
     for kind in (own & possible, ~own & possible):
         if kind.any():

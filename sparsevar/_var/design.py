@@ -51,7 +51,7 @@ class Lagged:
         """The regression of these rows."""
         q, d = len(self._y_unit), len(self._x_unit)
         require_memory(len(rows), d, q, d // self.p if self.spec.settings.penalty.grouped else d)
-        return Design(self._take, rows, folds(self.stack.replicate(rows)), self._n_free, d, q)
+        return Design(self._take, rows, folds(self.stack.replicate(rows)), self.n_free, d, q)
 
     def estimate(
         self, n_threads: int, known: Tuning | None = None, rows: Ints | None = None
@@ -105,7 +105,7 @@ class Lagged:
         values *= self.stack.scaling.varies[k] & (True if barred is None else ~barred[k, i])
         centre = csr_array((values, (k, i)), (len(own), len(self._x_unit)))
         centre.eliminate_zeros()
-        trusted = self.spec.settings.adaptive and self._n_free == 1
+        trusted = self.spec.settings.adaptive and self.n_free == 1
         return Prior(
             centre, own[:, 0] * self._y_unit if trusted else None, 2 * self.p, barred=barred
         )
@@ -115,7 +115,7 @@ class Lagged:
         needed, where = np.unique(rows[:, None] - lags, return_inverse=True)
         z, where = stack.standardized(needed), where.reshape(len(rows), len(lags))
         blocks = [self._block((z[where[:, lag]] for lag in lags), len(rows))]
-        first, width, free = self._n_free, self.spec.exog_lags + 1, self.spec.free_exog
+        first, width, free = self.n_free, self.spec.exog_lags + 1, self.spec.free_exog
         blocks[0][:, 0], q = 1.0, len(self._y_unit)
         for lag in range(width):
             x = stack.exog_scaling.standardize(stack.exog[rows - lag])
@@ -138,7 +138,7 @@ class Lagged:
 
     def _block(self, by_lag: Iterable[Floats], n: int) -> Floats:
         """n rows of the design from the series at lags 0 to p; the other columns are zero."""
-        q, p, first = len(self._y_unit), self.p, self._n_free
+        q, p, first = len(self._y_unit), self.p, self.n_free
         block = np.zeros((n, first + len(self._x_unit) + q))
         for lag, values in enumerate(by_lag):
             block[:, slice(first + lag - 1, first + q * p, p) if lag else slice(-q, None)] = values
@@ -162,7 +162,8 @@ class Lagged:
         return np.concatenate([np.outer(self._y_unit, decay).ravel(), exog])
 
     @property
-    def _n_free(self) -> int:
+    def n_free(self) -> int:
+        """The unpenalised columns: the intercept, and each lag of the free exog."""
         return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
 
 
