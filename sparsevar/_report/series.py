@@ -29,8 +29,10 @@ def of(
     q, parts = len(panel.names), panel.replicates
     parts = parts[: max(_CELLS // (q * _LEAST_ROWS), 1)]
     rows = int(np.clip(_CELLS // (q * len(parts)), _LEAST_ROWS, _MOST_ROWS))
-    split, pieces = model.components(y, exog), {"error": model.residuals(y, exog)}
-    if model._fitted.components is not None:
+    if model._fitted.components is None:
+        pieces = {"error": model.residuals(y, exog)}
+    else:
+        split = model.components(y, exog)
         pieces = {name: split[name] for name in split.columns.unique(0)}
     first = result._horizon == result._plan.horizons[0]
     tested = {
