@@ -29,8 +29,9 @@ def ahead(fit: Fit, prospects: list[Prospect], probabilities: Sequence[float]) -
         added = require_finite(_squares(islice(states, steps)))
         single = np.sqrt(added[0] / (np.cumsum(added, axis=0) + 1e-300))
         for prospect in prospects:
-            variance = _of_shocks(prospect, added) + _of_gaps(prospect) + _of_mean(prospect)
-            size = np.sqrt(variance * _left_free(prospect))
+            of_gaps = _of_gaps(prospect)
+            variance = _of_shocks(prospect, added) + of_gaps + _of_mean(prospect)
+            size = np.sqrt(variance * _left_free(prospect, of_gaps))
             found.append(_around(fit, prospect.median, size, single, probabilities))
     return found
 
@@ -82,14 +83,14 @@ def _of_mean(prospect: Prospect) -> Floats:
     return np.asarray(pull**2 * prospect.mean_variance / process.scaling.scale**2)
 
 
-def _left_free(prospect: Prospect) -> Floats | float:
+def _left_free(prospect: Prospect, of_gaps: Floats) -> Floats | float:
     """The share of each cell's variance that a scenario leaves."""
     if prospect.known is None:
         return 1.0
     share = 1.0 - prospect.known
     if prospect.fixed is not None:
         states = spread_from(prospect.fit, [shock_root(prospect.fit.process)])
-        total = np.cumsum(_squares(islice(states, len(share))), axis=0) + _of_gaps(prospect)
+        total = np.cumsum(_squares(islice(states, len(share))), axis=0) + of_gaps
         settled = _squares(prospect.deviations(prospect.fixed))
         share *= np.maximum(1 - settled / (total + 1e-300), 0)
     return share
