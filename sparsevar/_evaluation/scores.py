@@ -1,7 +1,7 @@
 """Tables that set the errors of several backtests side by side."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
 from typing import Any, ClassVar, Self
 
@@ -41,9 +41,8 @@ class Errors:
         inside, winkler = (
             None if x is None else x[:, columns][rows] for x in (self.inside, self.winkler)
         )
-        found = replace(self, values=self.values[:, columns][rows], unit=self.unit[columns])
-        found = replace(found, origin=self.origin[rows], horizon=self.horizon[rows])
-        return replace(found, inside=inside, winkler=winkler)
+        values, unit = self.values[:, columns][rows], self.unit[columns]
+        return type(self)(values, unit, self.origin[rows], self.horizon[rows], inside, winkler)
 
     def of_intervals(self) -> list[float]:
         """The coverage and the scaled interval score; NaN without intervals."""
