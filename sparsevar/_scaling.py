@@ -29,7 +29,7 @@ class Scaling:
     varies: Bools
 
     @classmethod
-    def of(cls, tables: Sequence[Floats]) -> Self:
+    def fit(cls, tables: Sequence[Floats]) -> Self:
         """Pool tables in which every column has at least one value that is not NaN."""
         width = tables[0].shape[1]
         low, high = np.full(width, np.inf), np.full(width, -np.inf)

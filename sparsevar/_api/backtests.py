@@ -10,7 +10,7 @@ from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
 from sparsevar._forecasting import intervals
-from sparsevar._forecasting.paths import Prospect
+from sparsevar._forecasting.distribution import PredictiveDistribution
 from sparsevar._typing import Floats
 from sparsevar._var.fit import Choices
 from sparsevar._var.fitting import fit
@@ -46,12 +46,15 @@ class _Forecaster:
             spec, choices = replace(spec, outclassed=choices.choices.tuning.outclassed), None
         fitted = fit(train, spec, n_threads, choices, shocks=self.level is not None)
         ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
-        prospects = [Prospect.of(fitted, train, *end) for end in ends]
+        distributions = [PredictiveDistribution.from_history(fitted, train, *end) for end in ends]
         bounds = (
             None
             if self.level is None
-            else intervals.ahead(fitted, prospects, intervals.tails(self.level))
+            else intervals.ahead(fitted, distributions, intervals.tails(self.level))
         )
         return Outcome(
-            [x.median for x in prospects], bounds, fitted.lent or fitted.choices, fitted.warnings()
+            [x.median for x in distributions],
+            bounds,
+            fitted.lent or fitted.choices,
+            fitted.warnings(),
         )

@@ -82,7 +82,7 @@ def compare(
     jobs = {name: x._job(plan.panel) for name, x in models.items() if isinstance(x, SparseVAR)}
     periods = tuple(period for job in jobs.values() for period in job.spec.periods)
     if baseline == SEASONAL and not periods:
-        periods = Clock.of(plan.panel).periods()
+        periods = Clock.from_panel(plan.panel).periods()
     naive = baselines(ar_order, season_of(plan.training(0)[1], periods), plan.level)
     rivals = {name: Foreign(model) for name, model in models.items()}
     everyone = rivals | {name: rule for name, rule in naive.items() if name not in models}

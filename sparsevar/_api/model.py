@@ -25,7 +25,7 @@ from sparsevar._dynamics.responses import Shock
 from sparsevar._evaluation.diagnostics import diagnose
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting import hindsight, outlook
+from sparsevar._forecasting import in_sample, labelled
 from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
@@ -204,7 +204,7 @@ class SparseVAR(BaseEstimator):
             NaN or an absent series is free. In a dict, a number holds at every step, and a list
             from the first step on.
         """
-        return self._outlook(steps, history, exog, given).forecast()
+        return self._predict(steps, history, exog, given).forecast()
 
     def forecast_interval(
         self,
@@ -216,7 +216,7 @@ class SparseVAR(BaseEstimator):
         given: Any = None,
     ) -> Interval:
         """``(point, lower, upper)``, which follow each series' recent volatility and its tails."""
-        return self._outlook(steps, history, exog, given).interval(_checks.fraction("level", level))
+        return self._predict(steps, history, exog, given).interval(_checks.fraction("level", level))
 
     def forecast_quantiles(
         self,
@@ -229,7 +229,7 @@ class SparseVAR(BaseEstimator):
     ) -> pd.DataFrame:
         """Columns (series, quantile), from the same distribution as :meth:`forecast_interval`."""
         probabilities = _checks.fractions("quantiles", quantiles)
-        return self._outlook(steps, history, exog, given).quantiles(probabilities)
+        return self._predict(steps, history, exog, given).quantiles(probabilities)
 
     def fill(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """``y`` with each gap at its mean given all that is observed, before it and after.
@@ -237,13 +237,13 @@ class SparseVAR(BaseEstimator):
         For a series in logs that is the mean of the log. A ragged last row gives a nowcast.
         """
         with self._bar("filling"):
-            return hindsight.filled(self._fitted, y, exog)[0]
+            return in_sample.filled(self._fitted, y, exog)[0]
 
     def fill_interval(self, y: Any, level: float = 0.95, exog: Any = None) -> Interval:
         """``(point, lower, upper)`` for :meth:`fill`. An observed value is its own bounds."""
         level = _checks.fraction("level", level)
         with self._bar("filling"):
-            point, lower, upper = hindsight.filled(self._fitted, y, exog, level)
+            point, lower, upper = in_sample.filled(self._fitted, y, exog, level)
         return point, lower, upper
 
     def backtest(
@@ -280,7 +280,7 @@ class SparseVAR(BaseEstimator):
 
         They are on the scale of ``covariance_``: for a series in logs, errors of the log.
         """
-        return hindsight.residuals(self._fitted, y, exog)
+        return in_sample.residuals(self._fitted, y, exog)
 
     def score(self, y: Any, exog: Any = None) -> float:
         """Minus the scaled one-step error on ``y``, so that higher is better, as in scikit-learn.
@@ -288,7 +288,7 @@ class SparseVAR(BaseEstimator):
         Each series' absolute errors are in units of its mean absolute change in ``y``. If ``y``
         continues the training rows' index, they supply the lags of its first rows.
         """
-        return hindsight.score(self._fitted, y, exog)
+        return in_sample.score(self._fitted, y, exog)
 
     def diagnostics(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """What each series' :meth:`residuals` still show, with a ``verdict`` and a ``remedy``.
@@ -299,7 +299,7 @@ class SparseVAR(BaseEstimator):
         """
         fit = self._fitted
         own_lags = sum(matrix.diagonal() != 0 for matrix in fit.process.lags)
-        periods = (*Clock.of(fit.end).periods(), *self._fit_job.spec.periods)
+        periods = (*Clock.from_panel(fit.end).periods(), *self._fit_job.spec.periods)
         with self._bar("testing"):
             return diagnose(self.residuals(y, exog), np.asarray(own_lags).tolist(), periods)
 
@@ -308,7 +308,7 @@ class SparseVAR(BaseEstimator):
 
         They add up to the series after its transform. The remainders are what the VAR describes.
         """
-        return hindsight.components(self._fitted, y, exog)
+        return in_sample.components(self._fitted, y, exog)
 
     def simulate(
         self,
@@ -326,7 +326,7 @@ class SparseVAR(BaseEstimator):
         """
         rng = _checks.generator(self.random_state if random_state is None else random_state)
         paths = None if paths is None else _checks.integer("paths", paths, 1)
-        return self._outlook(_checks.integer("n", n, 1), history, exog, given).simulate(rng, paths)
+        return self._predict(_checks.integer("n", n, 1), history, exog, given).simulate(rng, paths)
 
     def directed_network(self, self_loops: bool = True) -> "nx.DiGraph[Hashable]":
         """Who drives whom. Edges carry the columns of :meth:`edge_table`."""
@@ -469,7 +469,7 @@ class SparseVAR(BaseEstimator):
 
     def summary(self) -> str:
         """What was chosen and found, as text that a notebook shows as tables."""
-        return Summary.of(self._title, self._fitted, self._fit_job.spec)
+        return Summary.from_fit(self._title, self._fitted, self._fit_job.spec)
 
     def to_statsmodels(self) -> Any:
         """A statsmodels ``VARProcess`` with the same forecasts."""
@@ -485,7 +485,7 @@ class SparseVAR(BaseEstimator):
     def _repr_html_(self) -> str:
         """Its summary once it is fitted, and before that its arguments."""
         if hasattr(self, "_fit"):
-            return Summary.of(self._title, self._fit, self._fit_job.spec)._repr_html_()
+            return Summary.from_fit(self._title, self._fit, self._fit_job.spec)._repr_html_()
         return arguments_table(self._title, self.get_params())
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
@@ -521,9 +521,11 @@ class SparseVAR(BaseEstimator):
         stability.warn_if_explosive(self._fitted.process, _checks.integer("steps", steps, minimum))
         return self._fit.process
 
-    def _outlook(self, steps: int, history: Any, exog: Any, given: Any) -> outlook.Outlook:
+    def _predict(
+        self, steps: int, history: Any, exog: Any, given: Any
+    ) -> labelled.LabelledForecast:
         self._ahead(steps)
-        return outlook.Outlook.of(self._fit, int(steps), history, exog, given)
+        return labelled.LabelledForecast.from_arguments(self._fit, int(steps), history, exog, given)
 
     def _responses(self, values: Floats, shock: Shock) -> pd.DataFrame:
         impulses = self._fit.end.exog_names if shock.kind == "exog" else self._names

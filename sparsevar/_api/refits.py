@@ -15,7 +15,7 @@ from sparsevar._dynamics.responses import Shock
 from sparsevar._networks import granger, ranking, sample, subjects
 from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 from sparsevar._var.fitting import fit, fit_design
 from sparsevar._var.spec import Spec
@@ -44,7 +44,7 @@ def test_edges(job: Job, panel: Panel) -> pd.DataFrame:
     """Choose each pair's controls, and test the sources of one target at a time."""
     _, lagged = _plain_design(job, panel, 0)
     with threads.serial_blas():
-        task = granger.Tests.of(lagged)
+        task = granger.Tests.prepare(lagged)
     table = granger.tabulate(
         job.runner.map(task, range(len(panel.names)), "testing"),
         panel.names,
@@ -66,7 +66,7 @@ def replicate_edges(job: Job, panel: Panel) -> pd.DataFrame:
         )
 
 
-def _plain_design(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, Lagged]:
+def _plain_design(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, LaggedRegression]:
     """A fit settles the components, the means, the lag order and the gaps."""
     spec = job.spec
     per_pair = 200 * (spec.p or 4) ** 2 + 400 + bytes_per_pair

@@ -27,7 +27,7 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, name: str, fit: Fit, spec: Spec) -> Self:
+    def from_fit(cls, name: str, fit: Fit, spec: Spec) -> Self:
         """Describe a fit."""
         title, facts = f"{name}({fit.process.p})", _facts(fit, spec)
         lines = [title, "=" * len(title), *(f"{key:<17}{text}" for key, text in facts.items())]

@@ -39,11 +39,11 @@ def enough_rows(q: int) -> int:
 class Autoregressions:
     """Each series on a constant, its last value and its p − 1 last changes.
 
-    Rows are weighted by their errors under a ``yardstick``, which is found here unless a fit to
+    Rows are weighted by their errors under a ``pilot_ar``, which is found here unless a fit to
     nearly the same rows supplies it.
     """
 
-    def __init__(self, x: Floats, p: int, yardstick: Floats | None = None) -> None:
+    def __init__(self, x: Floats, p: int, pilot_ar: Floats | None = None) -> None:
         self.x, self.p, n = x, p, x.shape[1]
         lags = [x[:, p - lag : n - lag] for lag in range(p + 1)]
         changes = [lags[lag] - lags[lag + 1] for lag in range(1, p)]
@@ -51,10 +51,10 @@ class Autoregressions:
         self.complete: Bools = ~np.isnan(rows.sum(axis=1))
         self._rows = rows if self.complete.all() else np.where(self.complete[:, None], rows, 0.0)
         self._weights = self._seen = self.complete.astype(float)
-        if yardstick is None:
+        if pilot_ar is None:
             self._weights = self._reweigh(_solve(*self.products(), LEVELS, pooled=False))
-            yardstick = _solve(*self.products(), LEVELS, pooled=False)
-        self.yardstick, self._weights = yardstick, self._reweigh(yardstick)
+            pilot_ar = _solve(*self.products(), LEVELS, pooled=False)
+        self.pilot_ar, self._weights = pilot_ar, self._reweigh(pilot_ar)
 
     def products(self) -> tuple[Floats, Floats]:
         """The weighted cross products of the rows, and each series' count of them."""
@@ -109,9 +109,9 @@ class Autoregressions:
         local = np.maximum(smooth(size), 0) / self._nearby + 0.2
         size = size / local + _TINY
         weights = seen / local**2 * np.minimum(1.5 / size, 1)
-        tame = np.minimum(4 / size, 1) ** 2
+        outlier_weight = np.minimum(4 / size, 1) ** 2
         for lag in range(1, self.p + 1):
-            weights[:, lag:] *= tame[:, :-lag]
+            weights[:, lag:] *= outlier_weight[:, :-lag]
         return np.asarray(weights)
 
 

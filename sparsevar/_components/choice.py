@@ -89,7 +89,7 @@ def choose(panel: Panel, request: Request, run: Map, known: Components | None = 
     rates = np.array(list(product(_level_rates(request.trend), _season_rates(options[0], sample))))
     if len(rates) * len(options) == 1:
         return options[0]
-    trials = [_Trial.of(option, sample) for option in options]
+    trials = [_Trial.from_panel(option, sample) for option in options]
     scores = np.array(list(run(_Trial.score, *zip(*product(trials, rates), strict=True))))
     scores = scores.reshape(len(options), len(rates), *scores.shape[1:])
     scores[1:, ..., ~free] = np.inf
@@ -131,7 +131,7 @@ def _last_rows(panel: Panel) -> Panel:
 
 def _fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> Components:
     """The line, the effect of exog and the seasonal profiles."""
-    clock, parts = Clock.of(panel), panel.replicates
+    clock, parts = Clock.from_panel(panel), panel.replicates
     positions = [clock.positions(part.index) for part in parts]
     values = [difference(transforms.link(part, panel), transforms.differences)[0] for part in parts]
     x, time, exog = (
@@ -221,7 +221,7 @@ class _Trial:
     period: int
 
     @classmethod
-    def of(cls, fixed: Components, sample: Panel) -> Self:
+    def from_panel(cls, fixed: Components, sample: Panel) -> Self:
         splits = [fixed.split(part, sample, part.exog[-1:]) for part in sample.replicates]
         x = np.vstack([split.remainder - split.driven for split in splits])
         unit = np.sqrt(np.nansum(x**2, axis=0) / len(x)) + 1e-150

@@ -36,7 +36,7 @@ class Means:
     """(replicates, q) the variances of those."""
 
     @classmethod
-    def of(cls, panel: Panel, choice: str) -> Self | None:
+    def fit(cls, panel: Panel, choice: str) -> Self | None:
         """None where the means are common."""
         parts = panel.replicates
         if choice == "common" or len(parts) < 2:
@@ -68,7 +68,7 @@ class Means:
         )
 
     @property
-    def wobble(self) -> Floats:
+    def mean_std_error(self) -> Floats:
         """(replicates, q) the offsets' standard errors, over the spread left around them."""
         return np.asarray(
             np.sqrt(self.doubts / np.maximum(self.within - self.doubts, self.within / 10 + 1e-300))

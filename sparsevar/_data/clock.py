@@ -26,7 +26,7 @@ class Clock:
     """None if every run of rows counts from zero."""
 
     @classmethod
-    def of(cls, panel: Panel) -> Self:
+    def from_panel(cls, panel: Panel) -> Self:
         """From the first time of the longest replicate."""
         part = max(panel.replicates, key=len)
         clock = cls(part.index[:1].copy(deep=True), part.step)

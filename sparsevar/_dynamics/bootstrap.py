@@ -7,9 +7,9 @@ import pandas as pd
 
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics.responses import Shock
-from sparsevar._forecasting.paths import shock_root
+from sparsevar._forecasting.distribution import shock_root
 from sparsevar._typing import Floats
-from sparsevar._var.fit import Fit, Givens
+from sparsevar._var.fit import Fit, InitialRows
 from sparsevar._var.fitting import fit_remainders
 from sparsevar._var.spec import Spec
 
@@ -41,12 +41,12 @@ class ResponseResample:
         )
         return self.shock.responses(refit.process, self.steps)
 
-    def _guess(self, rng: np.random.Generator) -> Givens:
+    def _guess(self, rng: np.random.Generator) -> InitialRows:
         """For a file that lacks them: start at the mean, with exogenous noise of the right size."""
         process, lengths = self.fitted.process, self.fitted.lengths
         noise = rng.standard_normal((lengths.sum(), len(process.exog_scaling.center)))
         first = np.zeros((len(lengths), process.order, process.q))
-        return Givens(first, process.exog_scaling.restore(noise * process.exog_scaling.varies))
+        return InitialRows(first, process.exog_scaling.restore(noise * process.exog_scaling.varies))
 
 
 def bands(point: Floats, resamples: list[Floats], level: float) -> tuple[Floats, Floats]:

@@ -40,7 +40,7 @@ def season_of(train: Panel, stated: Sequence[float] = ()) -> int | None:
     """The shortest period that was stated, or else that the calendar suggests and the rows show."""
     if stated:
         return round(min(stated))
-    clock, scaling = Clock.of(train), _scaling(train)
+    clock, scaling = Clock.from_panel(train), _scaling(train)
     for period in clock.periods():
         if max(map(len, train.replicates)) >= seasons.MIN_CYCLES * period:
             values = [scaling.standardize(part.values) for part in train.replicates]
@@ -67,7 +67,7 @@ class _Baseline:
 
 
 def _scaling(train: Panel) -> Scaling:
-    return Scaling.of([part.values for part in train.replicates])
+    return Scaling.fit([part.values for part in train.replicates])
 
 
 def _training_mean(train: Panel, steps: int) -> tuple[list[Floats], Floats]:

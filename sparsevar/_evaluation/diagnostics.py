@@ -47,10 +47,14 @@ def diagnose(
         # This quantile survives a series that seldom moves, unlike the median.
         unit = np.quantile(size, 0.8) / stats.norm.ppf(0.9) if len(seen) >= _LEAST_ROWS else 0.0
         if unit > 1e-9 * size.max(initial=0):
-            tame = np.clip((column.to_numpy() - seen.median()) / unit, -_WILD, _WILD)
+            clipped = np.clip((column.to_numpy() - seen.median()) / unit, -_WILD, _WILD)
             wild = size > unit * stats.t.isf(stats.norm.sf(_WILD), len(seen) // 2)
             rows.append(
-                [len(seen), *_tests(tame, seen.to_numpy() / unit, fitted, periods), wild.sum()]
+                [
+                    len(seen),
+                    *_tests(clipped, seen.to_numpy() / unit, fitted, periods),
+                    wild.sum(),
+                ]
             )
             worst.append(calendar.label(seen.index[size.argmax()]))
         else:
@@ -75,19 +79,21 @@ def diagnose(
     return table.assign(verdict=verdicts, remedy=remedies)
 
 
-def _tests(tame: Floats, errors: Floats, fitted: int, periods: Sequence[float]) -> list[float]:
-    """p-values. ``tame`` has its wild values clipped, and keeps its gaps so that lags stay true."""
+def _tests(clipped: Floats, errors: Floats, fitted: int, periods: Sequence[float]) -> list[float]:
+    """The three p-values. ``clipped`` has no wild values, and keeps its gaps so lags stay true."""
     from statsmodels.stats.stattools import jarque_bera  # statsmodels is slow to import.
 
-    n, seen = len(errors), tame[~np.isnan(tame)]
+    n, seen = len(errors), clipped[~np.isnan(clipped)]
     lags = max(min(_LAGS + fitted, n // 5), 2)
     seasonal = sorted({round(x) for x in periods if lags < round(x) <= n // 3})
     # A shrunk lag takes away about half a degree of freedom.
-    echo = _ljung_box(tame, [*range(1, lags + 1), *seasonal], fitted / 2)
-    clusters = _ljung_box((tame - seen.mean()) ** 2, list(range(1, min(_ARCH_LAGS, n // 8) + 1)), 0)
+    autocorrelation = _ljung_box(clipped, [*range(1, lags + 1), *seasonal], fitted / 2)
+    clusters = _ljung_box(
+        (clipped - seen.mean()) ** 2, list(range(1, min(_ARCH_LAGS, n // 8) + 1)), 0
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         shift = stats.levene(seen[: n // 3], seen[-(n // 3) :])[1]
-    return [echo, 2 * np.nanmin([clusters, shift, 0.5]), jarque_bera(errors)[1]]
+    return [autocorrelation, 2 * np.nanmin([clusters, shift, 0.5]), jarque_bera(errors)[1]]
 
 
 def _ljung_box(x: Floats, lags: list[int], spent: float) -> float:

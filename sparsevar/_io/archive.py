@@ -17,8 +17,8 @@ from scipy.sparse import csr_array
 from sparsevar._components.means import Means
 from sparsevar._components.parts import Components
 from sparsevar._components.seasons import Season
-from sparsevar._components.spread import Spread
 from sparsevar._components.transforms import Transforms
+from sparsevar._components.volatility import ShockModel
 from sparsevar._data.calendar import Step, following
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel, Replicate
@@ -28,7 +28,7 @@ from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._var.fit import Fit, Givens
+from sparsevar._var.fit import Fit, InitialRows
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 
@@ -126,7 +126,7 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
         **{key: {k: encode(v) for k, v in getattr(report, key).items()} for key in _CURVES},
         "lag_scores": encode(fit.lag_scores),
         "components": None if fit.components is None else _describe(fit.components),
-        "spread": fit.spread is not None,
+        "spread": fit.shock_model is not None,
         "givens": fit.givens is not None,
         "means": fit.means is not None,
         "notes": fit.notes,
@@ -167,8 +167,8 @@ _ArrayReader = Callable[[str, tuple[int | None, ...]], Any]
 def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
     if fit.givens is not None:
         yield from {"series/first": fit.givens.first, "exog/all": fit.givens.exog}.items()
-    if fit.spread is not None:
-        yield from ((f"spread/{key}", getattr(fit.spread, key)) for key in _SPREAD)
+    if fit.shock_model is not None:
+        yield from ((f"spread/{key}", getattr(fit.shock_model, key)) for key in _SPREAD)
     if fit.means is not None:
         yield from ((f"means/{key}", getattr(fit.means, key)) for key in _MEANS + _OFFSETS)
     if (parts := fit.components) is not None:
@@ -202,11 +202,11 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     q, m, givens, components, spread = process.q, len(end.exog_names), None, None, None
     if document["givens"]:
         first = array("series/first", (len(lengths), process.order, q))
-        givens = Givens(first, array("exog/all", (lengths.sum(), m)))
+        givens = InitialRows(first, array("exog/all", (lengths.sum(), m)))
     if document["components"]:
         components = _components(document["components"], q, m, array)
     if document["spread"]:
-        spread = Spread(*(array(f"spread/{key}", (*lead, q)) for key, lead in _SPREAD.items()))
+        spread = ShockModel(*(array(f"spread/{key}", (*lead, q)) for key, lead in _SPREAD.items()))
         _expect(
             spread.usual.min() > 0 and 0 <= spread.tail.min() <= spread.tail.max() <= 1, "a tail"
         )

@@ -29,7 +29,7 @@ class Middle:
     stop: int
 
     @classmethod
-    def of(cls, data: bytes) -> "Middle | None":
+    def find(cls, data: bytes) -> "Middle | None":
         """None for a short file."""
         start, stop = 0, len(data)
         for _ in range(HEAD):

@@ -64,7 +64,7 @@ def open_file(path: Path, encoding: str | None, sep: str | None, sheet: str | in
             "replicates."
         )
         return Source(rows=lambda: text.split(geo[1].decode(), "\t")[0], sep="\t", transposed=True)
-    middle = Middle.of(data)
+    middle = Middle.find(data)
     ends, found = text.split(data.decode() if middle is None else middle.ends, sep)
     if middle is None:
         return Source(rows=lambda: ends, sep=found)

@@ -16,7 +16,7 @@ from sparsevar._networks.effects import single_effects
 from sparsevar._networks.sample import Sample, permitted
 from sparsevar._runtime import memory
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 
 LEAST_FREEDOM = 10
 """The fewest residual degrees of freedom that make a test."""
@@ -45,7 +45,7 @@ class Tests:
     """What estimated replicate means take out of that, per row."""
 
     @classmethod
-    def of(cls, lagged: Lagged) -> Self:
+    def prepare(cls, lagged: LaggedRegression) -> Self:
         """From a plain design."""
         stack, p, allowed = lagged.stack, lagged.p, permitted(lagged)
         at, q = stack.predictable(lagged.order)[0], len(allowed)
@@ -57,7 +57,7 @@ class Tests:
         memory.require(
             24 * len(at) * q * (p + 2), "Testing every pair", "Use fewer rows or series."
         )
-        sample = Sample.of(lagged, at)
+        sample = Sample.from_rows(lagged, at)
         of_target = of_source = np.ones((q, q), bool)
         if len(at) < _ROWS_PER_CONTROL * q * p:
             found = single_effects(sample.X, sample.Y, sample.n, allowed, own=np.ones(q, bool))
@@ -86,7 +86,7 @@ class Tests:
         weights = np.ones(len(at)) if stack.weights is None else stack.weights[at]
         rows *= np.sqrt(weights)[:, None]
         bias = None
-        if stack.wobble is not None:
+        if stack.mean_std_error is not None:
             shifts = stack.mean_errors(at) * np.sqrt(weights / len(at))[:, None]
             shifts = np.column_stack(
                 [np.repeat(shifts, p + 1, axis=1), shifts, np.zeros((len(at), lagged.n_free))]

@@ -8,7 +8,7 @@ import pandas as pd
 from sparsevar._networks.effects import Effects, single_effects
 from sparsevar._networks.sample import Sample, permitted
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.design import Lagged, many_alike
+from sparsevar._var.design import LaggedRegression, many_alike
 
 _NEXT_LAG = 0.25
 """Noisy measurements spread an effect over neighbouring lags."""
@@ -33,7 +33,7 @@ class Evidence:
 class EdgeEvidence:
     """A task: the evidence in one side of a random split of the rows, or with None in all."""
 
-    lagged: Lagged
+    lagged: LaggedRegression
     kind: str
 
     def __call__(self, item: tuple[int, bool] | None, n_threads: int) -> Evidence:
@@ -41,7 +41,7 @@ class EdgeEvidence:
         rows, replicate = stack.predictable(self.lagged.order)
         if item is not None:
             rows = rows[split(replicate, np.random.default_rng(item[0])) == item[1]]
-        sample, allowed = Sample.of(self.lagged, rows), permitted(self.lagged)
+        sample, allowed = Sample.from_rows(self.lagged, rows), permitted(self.lagged)
         seen = 1 - np.bincount(stack.gaps[1], minlength=len(allowed)) / len(stack.values)
         X = sample.X.copy()
         X[..., :-1] += _NEXT_LAG * sample.X[..., 1:]

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from sparsevar._regression.samples import Samples
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 
 
@@ -21,10 +21,10 @@ class Sample:
     n: int
 
     @classmethod
-    def of(cls, lagged: Lagged, rows: Ints) -> Self:
+    def from_rows(cls, lagged: LaggedRegression, rows: Ints) -> Self:
         """From some rows of a :func:`plain` design."""
         design = lagged.design(rows)
-        moments, width = Samples.of(design, map, folded=False).whole, design.q * lagged.p
+        moments, width = Samples.from_design(design, map, folded=False).whole, design.q * lagged.p
         if moments.yy is None:
             root = np.vstack([moments.rows[:width], moments.targets]).T
         else:
@@ -38,7 +38,7 @@ class Sample:
         return cls(X, root[:, width:], max(moments.n - design.n_free + 1, 2))
 
 
-def plain(lagged: Lagged, fit: Fit) -> Lagged:
+def plain(lagged: LaggedRegression, fit: Fit) -> LaggedRegression:
     """The design with all lags on one scale, and with exog unpenalised.
 
     Where there is too much of that, only the series that the fit used most are.
@@ -51,7 +51,7 @@ def plain(lagged: Lagged, fit: Fit) -> Lagged:
     return replace(lagged, spec=replace(spec, free_exog=free, settings=settings))
 
 
-def permitted(lagged: Lagged) -> Bools:
+def permitted(lagged: LaggedRegression) -> Bools:
     """(target, source) the edges that may exist."""
     varies, allowed = lagged.stack.scaling.varies, lagged.spec.allowed
     return np.asarray(np.outer(varies, varies) & (True if allowed is None else allowed))

@@ -9,7 +9,7 @@ from sparsevar._networks.sample import permitted
 from sparsevar._regression.estimator import GroupLassoCov
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 
@@ -28,7 +28,7 @@ def between_precision(fit: Fit) -> csr_array:
     return csr_array(GroupLassoCov(alpha=0).fit(np.zeros((len(offsets), 1)), offsets).precision_)
 
 
-def own_coefficients(process: Process, lagged: Lagged) -> Floats:
+def own_coefficients(process: Process, lagged: LaggedRegression) -> Floats:
     """(replicates, q, q, p) standardized, each drawn to the pooled ones as far as replicates agree.
 
     A coefficient's variance across replicates is found from how much more their gradients vary than

@@ -48,7 +48,7 @@ def estimate(
         n_threads = 1
 
     with threads.pool(n_threads) as run:
-        samples = Samples.of(design, run, folded=folded)
+        samples = Samples.from_design(design, run, folded=folded)
         whole = samples.whole
         relaxed = [centres.relaxed(prior, whole) for prior in priors]
         floors = [variance_floor(whole, prior.anchor(whole)) for prior in relaxed]

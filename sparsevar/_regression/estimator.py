@@ -139,7 +139,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         grouping, order = read_groups(self.groups, sources, q, settings.penalty)
         require_memory(n, d, q, int(np.prod(grouping.shape)) // q)
 
-        of_x, of_y = Scaling.of([x]), Scaling.of([responses])
+        of_x, of_y = Scaling.fit([x]), Scaling.fit([responses])
         x_unit = of_x.scale if settings.standardize else np.ones(d)
         y_unit = of_y.scale if settings.standardize else np.ones(q)
         if self.precision is not None:

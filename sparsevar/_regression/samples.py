@@ -52,7 +52,7 @@ class Samples:
     design: Design
 
     @classmethod
-    def of(cls, design: Design, run: Map, *, folded: bool) -> Self:
+    def from_design(cls, design: Design, run: Map, *, folded: bool) -> Self:
         """Pass over the rows."""
         parts = [design.rows]
         if folded:

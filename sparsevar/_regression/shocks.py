@@ -66,7 +66,9 @@ class _AdaptiveStep:
         if len(live) < 2 or 2 * alpha >= 1:
             return Precision(diagonal(1 / variance), -np.log(variance).sum())
         correlation = self._plain.S if len(live) == len(variance) else self._plain.S[live][:, live]
-        found = _Weighted.of(correlation, self._shrinkage).pruned(2 * alpha, tol, self._plain.n)
+        found = _Weighted.from_correlation(correlation, self._shrinkage).pruned(
+            2 * alpha, tol, self._plain.n
+        )
         place = diagonal(np.ones(len(variance)))[live]
         matrix = place.T @ found.matrix @ place + diagonal(1.0 - self._plain.live)
         matrix = rescale(csr_array(matrix).sorted_indices(), 1 / np.sqrt(variance))
@@ -107,7 +109,7 @@ class _AdaptiveStep:
         np.fill_diagonal(correlation, 1.0)
         fewer = self._plain.n / len(training)
         shrinkage = min(self._shrinkage * self._plain.n / len(self._rows), _MOST_SHRINKAGE)
-        return _Fold(_Weighted.of(correlation, shrinkage), held_out, sqrt(fewer))
+        return _Fold(_Weighted.from_correlation(correlation, shrinkage), held_out, sqrt(fewer))
 
 
 Step = _PlainStep | _AdaptiveStep
@@ -122,7 +124,7 @@ class _Weighted:
     shrinkage: float
 
     @classmethod
-    def of(cls, correlation: Floats, shrinkage: float) -> Self:
+    def from_correlation(cls, correlation: Floats, shrinkage: float) -> Self:
         first = (1 - shrinkage) * correlation
         np.fill_diagonal(first, 1.0)
         first = inverse(first)

@@ -74,7 +74,7 @@ class Network:
         }
 
 
-def of(model: SparseVAR, panel: Panel) -> dict[str, Network]:
+def both_networks(model: SparseVAR, panel: Panel) -> dict[str, Network]:
     """For a model that was fitted to this panel."""
     evidence = refits.edge_evidence(model._job(panel), panel)
     return {

@@ -91,13 +91,13 @@ def report(
         if backtest is None:
             retune = usual_retuning(len(panel.names))
             backtest = model.backtest(y, usual_start(panel), 1, None, retune, exog, level=level)
-        judged = verdict.Verdict.of(backtest)
-        graphs, checks = networks.of(model, panel), model.diagnostics(y, exog)
+        judged = verdict.Verdict.from_backtest(backtest)
+        graphs, checks = networks.both_networks(model, panel), model.diagnostics(y, exog)
         data = {
             "names": list(map(str, panel.names)),
             "level": level,
             "notes": judged.by_series(checks),
-            "replicates": series.of(model, panel, y, exog, fans, backtest),
+            "replicates": series.chart_data(model, panel, y, exog, fans, backtest),
             "networks": {kind: graph.drawn() for kind, graph in graphs.items()},
         }
     scripts = [_plotly(), _asset("page.js")]

@@ -22,7 +22,7 @@ def probabilities(level: float) -> list[float]:
     return [*tails(level), *tails(0.5 if level > 0.5 else level / 2), 0.5]
 
 
-def of(
+def chart_data(
     model: SparseVAR, panel: Panel, y: Any, exog: Any, fans: pd.DataFrame, result: BacktestResult
 ) -> list[dict[str, Any]]:
     """For each replicate that fits on the page, charts of times "x" and named lines by series."""

@@ -27,7 +27,7 @@ class Verdict:
     """For each series, the scaled errors of the "model" and the "rival", and their "ratio"."""
 
     @classmethod
-    def of(cls, result: BacktestResult) -> Self:
+    def from_backtest(cls, result: BacktestResult) -> Self:
         """A series without a scaled error is NaN."""
         horizon = result._plan.horizons[0]
         overall = result.table("horizon").loc[horizon]

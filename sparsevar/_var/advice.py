@@ -22,7 +22,10 @@ def advise(fit: Fit, panel: Panel) -> dict[str, str]:
     """Lines for the summary, from the last rows of the longest replicate."""
     process = fit.process
     found: dict[str, str] = {}
-    clock, part = Clock.of(panel), max(panel.replicates, key=len).rows(-enough_rows(fit.process.q))
+    clock, part = (
+        Clock.from_panel(panel),
+        max(panel.replicates, key=len).rows(-enough_rows(fit.process.q)),
+    )
     if len(part) < _LEAST_ROWS + process.order + fit.lost:
         return {}
     values = part.values if fit.components is None else fit.components.split(part, panel).remainder

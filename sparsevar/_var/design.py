@@ -31,7 +31,7 @@ _PERSISTENT = 0.6
 
 
 @dataclass(frozen=True)
-class Lagged:
+class LaggedRegression:
     """The regression of each row of a stack on the p rows before it."""
 
     stack: Stack
@@ -124,12 +124,12 @@ class Lagged:
         weights = np.ones(len(rows)) if stack.weights is None else stack.weights[rows]
         if stack.weights is not None:
             blocks[0] *= np.sqrt(weights)[:, None]
-        if stack.doubt is not None:
+        if stack.gap_covariance is not None:
             blocks += [
                 self._block(x.swapaxes(0, 1), len(x))
-                for x in stack.doubt.lagged(rows, weights, self.p)
+                for x in stack.gap_covariance.lagged(rows, weights, self.p)
             ]
-        if stack.wobble is not None:
+        if stack.mean_std_error is not None:
             errors = stack.mean_errors(rows) * np.sqrt(weights)[:, None]
             blocks.append(self._block([errors] * len(lags), len(rows)))
         block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)

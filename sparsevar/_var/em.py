@@ -15,7 +15,7 @@ from sparsevar._regression.result import Estimate
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import progress
 from sparsevar._solvers.moments import prefers_wide
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.filling import fill
 from sparsevar._var.process import Process
 
@@ -29,8 +29,8 @@ _RUNAWAY = 1e3
 
 
 def refill(
-    lagged: Lagged, found: Estimate, n_threads: int, *, retune: bool
-) -> tuple[Lagged, Estimate]:
+    lagged: LaggedRegression, found: Estimate, n_threads: int, *, retune: bool
+) -> tuple[LaggedRegression, Estimate]:
     """The design with its last fills, and their fit.
 
     The first fills know nothing of the links between series, so penalties are chosen once more

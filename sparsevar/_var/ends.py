@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsevar._components.parts import Components
-from sparsevar._components.spread import MEMORY, Spread
+from sparsevar._components.volatility import MEMORY, ShockModel
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats
@@ -18,7 +18,7 @@ _MOVING_MEMORY = 10_000
 
 
 def kept(
-    panel: Panel, process: Process, components: Components | None, spread: Spread | None
+    panel: Panel, process: Process, components: Components | None, spread: ShockModel | None
 ) -> Panel:
     """Copies of the rows on which forecasts and their intervals depend."""
     least = 0 if spread is None else MEMORY + process.order

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from sparsevar._scaling import chunks
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats, Ints
-from sparsevar._var.doubt import Exact, Sampled
+from sparsevar._var.gap_covariance import Exact, Sampled
 from sparsevar._var.gaps import condition
 from sparsevar._var.process import Process
 from sparsevar._var.stack import Stack
@@ -50,7 +50,7 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
 
     An ``exact`` covariance serves only designs with the process's own number of lags.
     """
-    bare = replace(stack, fill=None, doubt=None)
+    bare = replace(stack, fill=None, gap_covariance=None)
     rows, series = stack.gaps
     if not exact:  # Gaps take their random numbers in an order that ignores that of the columns.
         shape = sum(
@@ -69,13 +69,13 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
     def spread(values: Floats) -> csr_array:
         return csr_array((values, (rows, series)), stack.values.shape)
 
-    doubt: Exact | Sampled
+    gap_covariance: Exact | Sampled
     if exact:
-        doubt = Exact(rows, series, posterior.band(), process.q)
+        gap_covariance = Exact(rows, series, posterior.band(), process.q)
     else:
         noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS)) / np.sqrt(_DRAWS)
-        doubt = Sampled(rows, tuple(map(spread, posterior.colour(noise).T)))
-    return replace(stack, fill=spread(posterior.mean), doubt=doubt)
+        gap_covariance = Sampled(rows, tuple(map(spread, posterior.colour(noise).T)))
+    return replace(stack, fill=spread(posterior.mean), gap_covariance=gap_covariance)
 
 
 def one_step_errors(stack: Stack, process: Process, rows: Ints) -> Floats:

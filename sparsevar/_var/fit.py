@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar._components.means import Means
 from sparsevar._components.parts import Components
-from sparsevar._components.spread import Spread
+from sparsevar._components.volatility import ShockModel
 from sparsevar._data.panel import Panel
 from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
@@ -24,7 +24,7 @@ class Choices:
     p: int
     tuning: Tuning
     components: Components | None
-    yardstick: Floats | None = None
+    pilot_ar: Floats | None = None
     own: OwnLags | None = None
     spread: Floats | None = None
     """These, and the tuning's guide, suit only rows whose series have about this spread."""
@@ -37,7 +37,7 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Givens:
+class InitialRows:
     """What the training rows were conditioned on, which a bootstrap must keep."""
 
     first: Floats
@@ -60,9 +60,9 @@ class Fit:
     """(q,) how many values of each series were missing."""
     lag_scores: Floats
     """For p = 1, 2, …, if the order was chosen."""
-    givens: Givens | None = None
+    givens: InitialRows | None = None
     components: Components | None = None
-    spread: Spread | None = None
+    shock_model: ShockModel | None = None
     """None gives the textbook intervals."""
     notes: dict[str, str] = field(default_factory=dict)
     """Lines for the summary."""

@@ -8,18 +8,18 @@ from sparsevar import _checks
 from sparsevar._components.choice import choose
 from sparsevar._components.means import Means, without
 from sparsevar._components.parts import Components
-from sparsevar._components.spread import Spread
+from sparsevar._components.volatility import ShockModel
 from sparsevar._data import calendar
 from sparsevar._data.panel import Panel
 from sparsevar._regression.result import Estimate
 from sparsevar._runtime import threads
 from sparsevar._typing import Bools, Floats
 from sparsevar._var import orders
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.em import refill
 from sparsevar._var.ends import kept
 from sparsevar._var.filling import fill, separate_autoregressions
-from sparsevar._var.fit import Choices, Fit, Givens
+from sparsevar._var.fit import Choices, Fit, InitialRows
 from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
@@ -42,7 +42,7 @@ def fit(
 
 def fit_design(
     panel: Panel, spec: Spec, n_threads: int, known: Choices | None = None, *, shocks: bool = True
-) -> tuple[Fit, Lagged]:
+) -> tuple[Fit, LaggedRegression]:
     """The fit, and the design that it came from, with its gaps filled."""
     p = spec.p if known is None else known.p
     _require_rows(panel, max(p or spec.max_p or 1, spec.exog_lags) + spec.lost)
@@ -55,7 +55,7 @@ def fit_design(
     if spec.request is not None and (periods := spec.request.too_long(panel)):
         listed = " and ".join(f"{period:g}" for period in periods)
         fitted.notes["Left out"] = f"the season of {listed} rows, which needs two full cycles"
-    return replace(fitted, end=kept(panel, fitted.process, components, fitted.spread)), lagged
+    return replace(fitted, end=kept(panel, fitted.process, components, fitted.shock_model)), lagged
 
 
 def fit_remainders(
@@ -66,20 +66,23 @@ def fit_remainders(
     components: Components | None,
     *,
     shocks: bool = True,
-) -> tuple[Fit, Lagged]:
+) -> tuple[Fit, LaggedRegression]:
     """The VAR alone, on what the components left."""
     p = spec.p if known is None else known.p
     rates = None if components is None else components.level_rates
     with threads.serial_blas():
-        means = Means.of(panel, spec.replicate_means)
-        stack, weights = Stack.of(panel if means is None else without(panel, means.offsets)), None
-        stack = stack if means is None else replace(stack, wobble=means.wobble)
+        means = Means.fit(panel, spec.replicate_means)
+        stack, weights = (
+            Stack.from_panel(panel if means is None else without(panel, means.offsets)),
+            None,
+        )
+        stack = stack if means is None else replace(stack, mean_std_error=means.mean_std_error)
         if len(stack.predictable(max(p or 1, spec.exog_lags))[0]) < MIN_ROWS:
             raise ValueError("Too few rows: the days have too few beeps for this many lags.")
         sizes = stack.scaling.scale * stack.scaling.varies
         known = known.suited_to(sizes) if known else None
         if spec.settings.adaptive:
-            weights = RowWeights.of(stack, spec, known.yardstick if known else None)
+            weights = RowWeights.fit(stack, spec, known.pilot_ar if known else None)
             stack = weights.apply(stack, p or orders.longest_order(stack, spec))
         if gappy := len(stack.gaps[0]) > 0:
             stack = fill(stack, separate_autoregressions(stack))
@@ -88,8 +91,10 @@ def fit_remainders(
         if weights is not None:
             stack = replace(stack, weights=weights.lagged(p))
         if spec.own_lags == "auto":
-            own = OwnLags.of(stack, p, spec, rates, known.own if known else None)
-        lagged = Lagged(stack, spec, p, own.coef if own else None, rates is not None and any(rates))
+            own = OwnLags.fit(stack, p, spec, rates, known.own if known else None)
+        lagged = LaggedRegression(
+            stack, spec, p, own.coef if own else None, rates is not None and any(rates)
+        )
         found = lagged.estimate(n_threads, known.tuning if known else None)
         if gappy:
             lagged, found = refill(lagged, found, n_threads, retune=known is None)
@@ -105,36 +110,38 @@ def fit_remainders(
             sizes = sizes if known.spread is None else known.spread
             tuning = replace(report.tuning, guide=found.report.guide)
             fitted = replace(
-                fitted, lent=Choices(p, tuning, components, weights.yardstick, own, sizes)
+                fitted, lent=Choices(p, tuning, components, weights.pilot_ar, own, sizes)
             )
         if weights is not None and shocks:
-            spread = _spread(stack, process, found, weights.tame < 0.1)
-            fitted = replace(fitted, spread=spread, notes=_discounted(panel, weights.tame))
+            spread = _spread(stack, process, found, weights.outlier_weight < 0.1)
+            fitted = replace(
+                fitted, shock_model=spread, notes=_discounted(panel, weights.outlier_weight)
+            )
     return fitted, lagged
 
 
-def _givens(lagged: Lagged) -> Givens:
+def _givens(lagged: LaggedRegression) -> InitialRows:
     lengths = lagged.stack.lengths[:, None]
     rows = np.cumsum(lengths, axis=0) - lengths + np.minimum(np.arange(lagged.order), lengths - 1)
-    return Givens(
+    return InitialRows(
         lagged.stack.standardized(rows.ravel()).reshape(*rows.shape, -1), lagged.stack.exog
     )
 
 
-def _spread(stack: Stack, process: Process, found: Estimate, wild: Bools) -> Spread:
+def _spread(stack: Stack, process: Process, found: Estimate, wild: Bools) -> ShockModel:
     first = max(stack.first_recent - process.order, 0)
     z = stack.scaling.standardize(stack.values[first:])
     errors = process.scaled_residuals(z, stack.exog[first:])
     rows = np.arange(first + process.order, len(stack.values))
     errors[wild[rows] | ~np.isin(rows, stack.predictable(process.order)[0])] = np.nan
-    return Spread.of(errors.T.copy(), found.inflation)
+    return ShockModel.fit(errors.T.copy(), found.inflation)
 
 
-def _discounted(panel: Panel, tame: Floats) -> dict[str, str]:
+def _discounted(panel: Panel, outlier_weight: Floats) -> dict[str, str]:
     """The wildest rows by name, in order of time."""
-    wild = np.flatnonzero(tame < _DISCOUNTED)
+    wild = np.flatnonzero(outlier_weight < _DISCOUNTED)
     ends, names = np.cumsum([len(part) for part in panel.replicates]), []
-    for row in np.sort(wild[np.argsort(tame[wild], kind="stable")[:_NAMED_ROWS]]):
+    for row in np.sort(wild[np.argsort(outlier_weight[wild], kind="stable")[:_NAMED_ROWS]]):
         part = panel.replicates[r := int(np.searchsorted(ends, row, side="right"))]
         names.append(calendar.label(part.index[row - ends[r]]) + panel.where(part))
     rest = f" and {len(wild) - len(names)} milder ones" if len(wild) > len(names) else ""

@@ -45,7 +45,7 @@ class Remainders:
 
     z: Floats
     """(T, q) standardized, with the gaps at some guess; NaN where there is no remainder."""
-    echo: Floats
+    filter_response: Floats
     """(m, q) what a unit change in a value adds to its own remainder and the next ones."""
 
 
@@ -63,15 +63,15 @@ def condition(
     with u at zero. Any other row is a priori standard normal.
     """
     n, q = len(rows), process.q
-    echo = np.ones((1, q)) if through is None else through.echo
-    span = len(echo) + process.p
+    filter_response = np.ones((1, q)) if through is None else through.filter_response
+    span = len(filter_response) + process.p
     reached = np.unique(np.unique(rows)[:, None] + np.arange(span))
     touched, loose = np.intersect1d(reached, predictable), np.setdiff1d(reached, predictable)
     bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(n)).max())
 
     # Column j of these holds the effects of a gap in series j, on `span` rows one below another.
-    cells = np.arange(echo.size)
-    on_z = csr_array((echo.ravel(), (cells, cells % q)), (span * q, q))
+    cells = np.arange(filter_response.size)
+    on_z = csr_array((filter_response.ravel(), (cells, cells % q)), (span * q, q))
     on_errors = on_z - sum(
         kron(eye_array(span, k=-lag), matrix, "csr") @ on_z
         for lag, matrix in enumerate(process.lags, 1)

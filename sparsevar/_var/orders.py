@@ -7,7 +7,7 @@ from sparsevar._regression.samples import Samples
 from sparsevar._runtime import threads
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.design import Lagged
+from sparsevar._var.design import LaggedRegression
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
@@ -31,12 +31,14 @@ def score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
     rows, _ = stack.predictable(max(orders[-1], spec.exog_lags))
     if spec.settings.adaptive:
         with threads.pool(n_threads) as run:
-            moments = Samples.of(
-                Lagged(stack, spec, len(orders)).design(rows), run, folded=False
+            moments = Samples.from_design(
+                LaggedRegression(stack, spec, len(orders)).design(rows), run, folded=False
             ).whole
         deviances = _screen(moments, len(orders), spec.allowed)
     else:
-        fits = (Lagged(stack, spec, int(p)).estimate(n_threads, rows=rows) for p in orders)
+        fits = (
+            LaggedRegression(stack, spec, int(p)).estimate(n_threads, rows=rows) for p in orders
+        )
         deviances = np.array([fit.deviance for fit in fits])
     return np.asarray(deviances + np.log(len(rows)) * orders)
 

@@ -27,13 +27,13 @@ class OwnLags:
 
     coef: Floats
     """(q, p + 1) standardized; NaN for a series seldom seen p + 1 times running."""
-    yardstick: Floats
+    pilot_ar: Floats
     wandering: Floats
     blend: Floats
     """(candidates, q)."""
 
     @classmethod
-    def of(cls, stack: Stack, p: int, spec: Spec, rates: Floats | None, like: Self | None) -> Self:
+    def fit(cls, stack: Stack, p: int, spec: Spec, rates: Floats | None, like: Self | None) -> Self:
         """A fit to nearly the same rows, if there is one ``like`` this, lends its judgements.
 
         ``rates`` are those of the levels that were taken out, if a trend was asked for. They stand
@@ -42,16 +42,22 @@ class OwnLags:
         z = stack.recent(spec.free_exog)
         q, n = z.shape
         zero = stack.scaling.standardize(np.zeros(q)) * (False if rates is None else rates > 0)
-        fits = ar.Autoregressions(z - zero[:, None], p, like.yardstick if like else None)
+        fits = ar.Autoregressions(z - zero[:, None], p, like.pilot_ar if like else None)
         products, count = fits.products()
-        if stack.wobble is not None:  # The errors of the replicates' means, which changes lack.
+        if (
+            stack.mean_std_error is not None
+        ):  # The errors of the replicates' means, which changes lack.
             ends = np.ix_(range(q), [1, -1], [1, -1])
-            products[ends] += (products[:, -1, -1] * (stack.wobble**2).mean(axis=0))[:, None, None]
+            products[ends] += (products[:, -1, -1] * (stack.mean_std_error**2).mean(axis=0))[
+                :, None, None
+            ]
         levels, handicap = ar.estimate(products, count, ar.LEVELS), 2 / max(count.mean(), 1)
         last_value = np.zeros((q, p + 1))
         wandering: Floats = np.zeros(q)
         last_value[:, 1] = 1.0 if rates is None else 1 - rates
-        if stack.wobble is not None and rates is None:  # Each replicate has a level of its own.
+        if (
+            stack.mean_std_error is not None and rates is None
+        ):  # Each replicate has a level of its own.
             coefs, margins = [levels], np.zeros((1, q))
         elif rates is None:
             walk, drifting = (ar.estimate(products, count, x) for x in (ar.WALK, ar.DRIFTING_WALK))
@@ -70,7 +76,7 @@ class OwnLags:
         coef = np.einsum("fq,fqk->qk", blend, coefs)
         coef[:, 0] += zero * (1 - coef[:, 1:].sum(axis=1))
         coef[count < np.maximum((z == z).sum(axis=1) / 4, p + 2)] = np.nan
-        return cls(coef, fits.yardstick, wandering, blend)
+        return cls(coef, fits.pilot_ar, wandering, blend)
 
 
 def own_entries(q: int, p: int) -> tuple[Ints, Ints]:

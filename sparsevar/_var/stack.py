@@ -12,7 +12,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling, chunks
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.doubt import Exact, Sampled
+from sparsevar._var.gap_covariance import Exact, Sampled
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,15 @@ class Stack:
     """The rows, ascending, and the series of the missing values."""
     fill: csr_array | None = None
     """Their expected values, standardized."""
-    doubt: Exact | Sampled | None = None
+    gap_covariance: Exact | Sampled | None = None
     """Their covariance."""
     weights: Floats | None = None
     """Of each row as a response, if they differ."""
-    wobble: Floats | None = None
+    mean_std_error: Floats | None = None
     """(replicates, q) the relative standard errors of means that were taken out."""
 
     @classmethod
-    def of(cls, panel: Panel) -> Self:
+    def from_panel(cls, panel: Panel) -> Self:
         """Join the replicates, find the gaps, and measure the scales."""
         parts = panel.replicates
         values = parts[0].values
@@ -61,7 +61,7 @@ class Stack:
         lengths = np.array([len(part) for part in parts])
         depth = np.concatenate([part.depth for part in parts])
         return cls(
-            values, exog, lengths, depth, Scaling.of([values]), Scaling.of([exog]), (rows, series)
+            values, exog, lengths, depth, Scaling.fit([values]), Scaling.fit([exog]), (rows, series)
         )
 
     def standardized(self, rows: Ints) -> Floats:
@@ -100,5 +100,5 @@ class Stack:
 
     def mean_errors(self, rows: Ints) -> Floats:
         """Rows whose products add up to what the errors of the replicates' means would add."""
-        assert self.wobble is not None
-        return self.standardized(rows) * self.wobble[self.replicate(rows)]
+        assert self.mean_std_error is not None
+        return self.standardized(rows) * self.mean_std_error[self.replicate(rows)]

@@ -25,44 +25,46 @@ _CELLS_PER_CHUNK = 1 << 19
 class RowWeights:
     """For each row of a stack."""
 
-    calm: Floats
+    volatility_weight: Floats
     """The mean variance over that around the row."""
-    tame: Floats
+    outlier_weight: Floats
     """One, or less for a wild row."""
-    yardstick: Floats
+    pilot_ar: Floats
     """(q, 2) the robust AR(1) of each series, whose errors were judged."""
 
     @classmethod
-    def of(cls, stack: Stack, spec: Spec, own: Floats | None = None) -> Self:
-        """The yardstick ``own`` may come from a fit to nearly the same rows."""
+    def fit(cls, stack: Stack, spec: Spec, own: Floats | None = None) -> Self:
+        """The pilot_ar ``own`` may come from a fit to nearly the same rows."""
         if own is None:
             fits = ar.Autoregressions(stack.recent(spec.free_exog), 1)
             own = ar.estimate(*fits.products(), ar.LEVELS)
         rows, _ = stack.predictable(max(1, spec.exog_lags))
-        calm, tame = np.ones((2, len(stack.values)))
+        volatility_weight, outlier_weight = np.ones((2, len(stack.values)))
         size, count = _sizes(stack, own, spec.exog_lags, rows)
         rows, size, count = rows[count > 0], size[count > 0], count[count > 0]
         if len(rows) > _WINDOW and np.median(size) > 0:
             variance = _volatility(np.minimum(size, _limit(size, count) * 4))
             limit = _limit(size / variance, count) * variance
-            calm[rows], tame[rows] = (
+            volatility_weight[rows], outlier_weight[rows] = (
                 variance.mean() / variance,
                 (limit / np.maximum(size, limit)) ** 2,
             )
-        return cls(calm, tame, own)
+        return cls(volatility_weight, outlier_weight, own)
 
     def apply(self, stack: Stack, p: int) -> Stack:
         """The stack with these weights, and with scales that its wild rows have not set."""
-        if (self.tame < 1).any():
-            stack = replace(stack, scaling=stack.scaling.weighted(stack.values, self.tame))
+        if (self.outlier_weight < 1).any():
+            stack = replace(
+                stack, scaling=stack.scaling.weighted(stack.values, self.outlier_weight)
+            )
         return replace(stack, weights=self.lagged(p))
 
     def lagged(self, p: int) -> Floats:
         """The weights of a design's rows, in which a wild value returns as each of p lags."""
-        tame = self.tame.copy()
+        outlier_weight = self.outlier_weight.copy()
         for lag in range(1, p + 1):
-            np.minimum(tame[lag:], self.tame[:-lag], out=tame[lag:])
-        return np.asarray(self.calm * tame / tame.mean())
+            np.minimum(outlier_weight[lag:], self.outlier_weight[:-lag], out=outlier_weight[lag:])
+        return np.asarray(self.volatility_weight * outlier_weight / outlier_weight.mean())
 
 
 def _sizes(stack: Stack, own: Floats, exog_lags: int, rows: Ints) -> tuple[Floats, Ints]:

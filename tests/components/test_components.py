@@ -123,7 +123,7 @@ def test_intervals_are_the_quantiles_of_simulated_paths():
     ],
 )
 def test_the_seasons_that_an_index_suggests(index, periods):
-    clock = Clock.of(read_panel(pd.Series(0.0, index)))
+    clock = Clock.from_panel(read_panel(pd.Series(0.0, index)))
     assert clock.periods() == pytest.approx(periods)
     assert_array_equal(clock.positions(index[3:8]), range(3, 8))
 

@@ -87,7 +87,7 @@ def test_fold_moments_are_those_of_the_folds_own_rows(monkeypatch, n, d, wide):
     X, Y = truth.regression(n, d, 2)
     Z, folds = np.c_[np.ones(n), np.arange(n) / n], np.arange(n) % 5
     design = samples.Design(np.c_[Z, X, Y].__getitem__, np.arange(n), folds, 2, d, 2)
-    found, B = samples.Samples.of(design, map, folded=True), np.ones((2, d))
+    found, B = samples.Samples.from_design(design, map, folded=True), np.ones((2, d))
     for f in range(5):
         R = Y - X @ B.T
         R = R - Z @ np.linalg.lstsq(Z[folds != f], R[folds != f], rcond=None)[0]

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from sparsevar._components.spread import MEMORY
+from sparsevar._components.volatility import MEMORY
 from sparsevar._data.panel import Panel, Replicate
-from sparsevar._forecasting.past import Past, known_exog
+from sparsevar._forecasting.history import FilledHistory, known_exog
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.ends import conditioning_start
 from sparsevar._var.fit import Fit
@@ -21,13 +21,13 @@ from sparsevar._var.process import Process, require_finite
 
 
 @dataclass(frozen=True)
-class Prospect:
+class PredictiveDistribution:
     """One replicate's future under a fit."""
 
     fit: Fit
     median: Floats
     """(steps, q) in the user's units."""
-    doubt: Floats
+    state_root: Floats
     """(at least order, q, r) a square root of the covariance of the last remainders."""
     errors: Floats
     """The last one-step errors, in their standard deviations; NaN where they are unknown."""
@@ -39,44 +39,50 @@ class Prospect:
     """(noise, k) orthonormal directions of the noise that a scenario has settled."""
 
     @classmethod
-    def of(cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats, mean: Floats) -> Self:
+    def from_history(
+        cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats, mean: Floats
+    ) -> Self:
         """``part.exog`` is NaN where it was not given; ``mean`` is an offset and its variance."""
         process, order, found = fit.process, fit.process.order, fit.components
-        past = Past.of(fit, panel, part, mean[0], conditioning_start(part.values, order + fit.lost))
+        past = FilledHistory.condition(
+            fit, panel, part, mean[0], conditioning_start(part.values, order + fit.lost)
+        )
         split = None if found is None else found.split(past.part, panel, future_exog)
         values = past.part.values if split is None else split.remainder[: len(part)]
         recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
         z = process.scaling.standardize(values[recent] - mean[0])
 
         # The rows that the day lacks are as unknown as any without a past.
-        today, doubt = min(part.depth[-1] + 1, len(z)), past.doubt()
+        today, state_root = min(part.depth[-1] + 1, len(z)), past.state_root()
         present = slice(len(z) - min(today, order), None)
         absent = ((max(order - today, 0), 0), (0, 0))
         exog = np.pad(part.exog[recent][present].astype(float), absent, constant_values=np.nan)
         drift = process.drift(np.vstack([known_exog(fit, exog), future_exog]))
         path = process.scaling.restore(process.run(np.pad(z[present], absent), drift)) + mean[0]
         if today < order:
-            doubt = _after_absent(doubt[len(doubt) - today :], order - today)
+            state_root = _after_absent(state_root[len(state_root) - today :], order - today)
 
         errors: Floats = np.empty((0, process.q))
-        if fit.spread is not None and len(z) > order:
+        if fit.shock_model is not None and len(z) > order:
             z[np.isnan(part.values[recent])] = np.nan
             errors = process.scaled_residuals(z, part.exog[recent])
             errors[part.depth[recent][order:] < order] = np.nan
         median = path if split is None else require_finite(split.restore(path))
-        return cls(fit, median, doubt, errors, mean[1])
+        return cls(fit, median, state_root, errors, mean[1])
 
     def deviations(self, noise: Floats) -> Iterator[Floats]:
         """(q, k) for each step, from noise (n, k) that is zero past its n rows."""
-        r, q, root = self.doubt.shape[-1], self.fit.process.q, shock_root(self.fit.process)
+        r, q, root = self.state_root.shape[-1], self.fit.process.q, shock_root(self.fit.process)
         shocks = (root @ noise[i : i + q] for i in range(r, len(noise), q))
-        states = spread_from(self.fit, self.doubt @ noise[:r], shocks)
-        return islice(states, len(self.doubt), len(self.doubt) + len(self.median))
+        states = propagate(self.fit, self.state_root @ noise[:r], shocks)
+        return islice(states, len(self.state_root), len(self.state_root) + len(self.median))
 
     def simulate(self, rng: np.random.Generator, paths: int) -> Floats:
         """(paths, steps, q) in the user's units, with Gaussian shocks."""
         shocks = rng.standard_normal((paths, self.median.size))
-        noise = np.hstack([rng.standard_normal((paths, self.doubt.shape[-1])), shocks]).T.copy()
+        noise = np.hstack(
+            [rng.standard_normal((paths, self.state_root.shape[-1])), shocks]
+        ).T.copy()
         if self.fixed is not None:
             early = noise[: len(self.fixed)]
             early -= self.fixed @ (self.fixed.T @ early)
@@ -87,7 +93,7 @@ class Prospect:
         return require_finite(self.fit.moved(self.median, deviations))
 
 
-def spread_from(
+def propagate(
     fit: Fit, start: list[Floats] | Floats, shocks: Iterable[Floats] = ()
 ) -> Iterator[Floats]:
     """The series' deviations (q, k) without end, from remainders ``start`` and later shocks."""
@@ -108,8 +114,8 @@ def shock_root(process: Process, variance: Floats | None = None) -> Floats:
     return np.asarray(process.cholesky * np.sqrt(share, dtype=float)[:, None])
 
 
-def _after_absent(doubt: Floats, n: int) -> Floats:
-    _, q, r = doubt.shape
-    longer = np.pad(doubt, ((n, 0), (0, 0), (0, n * q)))
+def _after_absent(state_root: Floats, n: int) -> Floats:
+    _, q, r = state_root.shape
+    longer = np.pad(state_root, ((n, 0), (0, 0), (0, n * q)))
     longer[:n, :, r:] = np.eye(n * q).reshape(n, q, -1)
     return longer

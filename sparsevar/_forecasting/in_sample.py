@@ -11,7 +11,7 @@ from sparsevar._data import calendar
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._forecasting import intervals
-from sparsevar._forecasting.past import Past
+from sparsevar._forecasting.history import FilledHistory
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fit import Fit
@@ -66,7 +66,9 @@ def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
     means = offsets(fit, panel)[:, 0]
     rest = panel if fit.components is None else fit.components.remainders(panel)
     panel = rest if fit.means is None else without(rest, means)
-    stack = replace(Stack.of(panel), scaling=process.scaling, exog_scaling=process.exog_scaling)
+    stack = replace(
+        Stack.from_panel(panel), scaling=process.scaling, exog_scaling=process.exog_scaling
+    )
     if len(stack.gaps[0]):
         stack = fill(stack, process)
     rows, _ = stack.predictable(process.order)
@@ -108,7 +110,7 @@ def filled(fit: Fit, y: Any, exog: Any, level: float | None = None) -> list[pd.D
     panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
     tables = []
     for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
-        past = Past.of(fit, panel, part, mean)
+        past = FilledHistory.condition(fit, panel, part, mean)
         tables.append([require_finite(np.array(past.part.values, dtype=float))])
         if level is not None:
             tables[-1].extend(intervals.of_fills(past, intervals.tails(level)))

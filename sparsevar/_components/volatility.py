@@ -26,7 +26,7 @@ _TAILS = np.linspace(1e-3, 0.5, 50)
 
 
 @dataclass(frozen=True)
-class Spread:
+class ShockModel:
     """Sizes are in standard deviations of the process's one-step errors."""
 
     usual: Floats
@@ -39,7 +39,7 @@ class Spread:
     """(2, q) of that t for one error, and of the Gaussian that a sum of many approaches."""
 
     @classmethod
-    def of(cls, errors: Floats, inflation: Floats) -> Self:
+    def fit(cls, errors: Floats, inflation: Floats) -> Self:
         """From residuals (q, n) with NaNs, whose variance new errors exceed by ``inflation``."""
         seen = ~np.isnan(errors)
         count, roots = seen.sum(axis=1), np.sqrt(np.abs(np.nan_to_num(errors)))

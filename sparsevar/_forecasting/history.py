@@ -18,7 +18,7 @@ from sparsevar._typing import Floats, Ints
 from sparsevar._var.fit import Fit
 from sparsevar._var.gaps import Posterior, Remainders, condition
 
-_SHORTEST_ECHO, _LONGEST_ECHO = 12, 2000
+_SHORTEST_RESPONSE, _LONGEST_RESPONSE = 12, 2000
 """The rows over which a gap's effect on a moving level or season is followed."""
 _CELLS, _PRODUCTS = 4e6, 2e7
 """The work that following it further than the shortest may cost."""
@@ -27,7 +27,7 @@ _GROWTH_STEPS, _GROWTH_STRIDE = 5, 1.0
 
 
 @dataclass(frozen=True)
-class Past:
+class FilledHistory:
     """``part`` has its gaps ``(rows, series)`` at their medians."""
 
     fit: Fit
@@ -36,10 +36,12 @@ class Past:
     series: Ints
     posterior: Posterior | None = None
     """Of standardized deviations. The gaps come last; before them, any levels' starts."""
-    echo_length: int = 1
+    response_length: int = 1
 
     @classmethod
-    def of(cls, fit: Fit, panel: Panel, part: Replicate, offset: Floats, first: int = 0) -> Self:
+    def condition(
+        cls, fit: Fit, panel: Panel, part: Replicate, offset: Floats, first: int = 0
+    ) -> Self:
         """Fill the rows from ``first`` on. ``part.exog`` is NaN where it was not given."""
         rows, series = np.nonzero(np.isnan(part.values[first:]))
         _require_values(fit, panel, part)
@@ -48,7 +50,10 @@ class Past:
         process, gaps = fit.process, (rows + first, series)
         values = np.array(part.values, dtype=float)
         values[gaps] = _guess(fit, panel, part)[gaps]
-        echo, part = _echo(fit, rows, len(part) - first), replace(part, values=values)
+        filter_response, part = (
+            _filter_response(fit, rows, len(part) - first),
+            replace(part, values=values),
+        )
         depth = np.minimum(part.depth[first:], np.arange(len(part) - first) - fit.lost)
         predictable = np.flatnonzero(depth >= process.order)
         exog = known_exog(fit, part.exog[first:])
@@ -71,12 +76,12 @@ class Past:
                 *unknowns,
                 predictable,
                 lambda at, errors=errors: errors[at - process.order],  # type: ignore[misc]
-                Remainders(z, echo),
+                Remainders(z, filter_response),
             )
             shift = np.zeros(z.shape)
             shift[rows, series] = posterior.mean[len(starts) :]
             values[first:] = fit.moved(values[first:], shift.clip(-limit, limit))
-        return cls(fit, part, *gaps, posterior, len(echo))
+        return cls(fit, part, *gaps, posterior, len(filter_response))
 
     def deviations(self) -> Floats:
         """(T, q) the standardized standard deviations of the gaps, and zero elsewhere."""
@@ -86,10 +91,10 @@ class Past:
             found[self.rows, self.series] = np.sqrt(band[-len(self.rows) :, band.shape[1] // 2])
         return found
 
-    def doubt(self) -> Floats:
+    def state_root(self) -> Floats:
         """(n, q, r) a square root of the covariance of the last remainders, as far as it lasts."""
         process, length = self.fit.process, len(self.part)
-        n = min(self.echo_length - 1 + process.order, length)
+        n = min(self.response_length - 1 + process.order, length)
         late = np.flatnonzero(self.rows >= length - n)
         root = np.zeros((n, process.q, len(late)))
         if self.posterior is None or not len(late):
@@ -125,17 +130,19 @@ def _guess(fit: Fit, panel: Panel, part: Replicate) -> Floats:
     return np.where(undifferenced, x, pd.DataFrame(part.values).ffill().bfill().to_numpy())
 
 
-def _echo(fit: Fit, rows: Ints, length: int) -> Floats:
+def _filter_response(fit: Fit, rows: Ints, length: int) -> Floats:
     """See :class:`Remainders`. Differences end it, and a moving level only lets it fade."""
     q = fit.process.q
     if fit.components is None:
         return np.ones((1, q))
     crowding = len(rows) ** 2 / (np.ptp(rows) + 1)
     affordable = min(_CELLS / (len(rows) * q), np.sqrt(_PRODUCTS / crowding))
-    longest = min(int(np.clip(affordable, _SHORTEST_ECHO, _LONGEST_ECHO)), length - rows[0] + 1)
+    longest = min(
+        int(np.clip(affordable, _SHORTEST_RESPONSE, _LONGEST_RESPONSE)), length - rows[0] + 1
+    )
     impulse = chain([np.ones((q, 1))], repeat(np.zeros((q, 1)), max(longest - 1, fit.lost)))
-    echo = np.array(list(fit.components.isolate(impulse)))[..., 0]
-    return echo[: np.flatnonzero(np.abs(echo).max(axis=1) > 1e-10)[-1] + 1]
+    filter_response = np.array(list(fit.components.isolate(impulse)))[..., 0]
+    return filter_response[: np.flatnonzero(np.abs(filter_response).max(axis=1) > 1e-10)[-1] + 1]
 
 
 def _unseen_starts(fit: Fit, rows: Ints, series: Ints, length: int) -> Ints:

@@ -14,8 +14,8 @@ from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.scenario import read_given
 from sparsevar._data.tables import read_panel
 from sparsevar._forecasting import intervals, scenarios
-from sparsevar._forecasting.hindsight import driven, with_unknown_exog
-from sparsevar._forecasting.paths import Prospect
+from sparsevar._forecasting.distribution import PredictiveDistribution
+from sparsevar._forecasting.in_sample import driven, with_unknown_exog
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, kept
@@ -25,16 +25,18 @@ from sparsevar._var.offsets import offsets
 
 
 @dataclass(frozen=True)
-class Outlook:
+class LabelledForecast:
     """The coming times of each replicate, and where they start from."""
 
     fit: Fit
     panel: Panel
     times: list[pd.Index]
-    prospects: list[Prospect]
+    distributions: list[PredictiveDistribution]
 
     @classmethod
-    def of(cls, fit: Fit, steps: int, history: Any, exog: Any, given: Any = None) -> Self:
+    def from_arguments(
+        cls, fit: Fit, steps: int, history: Any, exog: Any, given: Any = None
+    ) -> Self:
         """Look ahead from the end of ``history``, or else of the training data."""
         panel, means = (fit.end, offsets(fit)) if history is None else _read_history(fit, history)
         parts = panel.replicates
@@ -43,30 +45,34 @@ class Outlook:
         )
         past = [0 if history is None else _exog_rows(fit, part) for part in parts]
         times, values = read_future(exog, panel, steps, past)
-        prospects = []
+        distributions = []
         for part, drivers, mean in zip(parts, values, means, strict=True):
             known = part if history is None else replace(part, exog=drivers[:-steps])
-            prospects.append(Prospect.of(fit, panel, known, drivers[-steps:], mean))
+            distributions.append(
+                PredictiveDistribution.from_history(fit, panel, known, drivers[-steps:], mean)
+            )
         if given is not None:
             fixed = read_given(given, panel, times)
-            for part, index, prospect, cells in zip(parts, times, prospects, fixed, strict=True):
-                _require_possible(prospect, replace(part, values=cells, index=index), panel)
-            prospects = list(map(scenarios.given, prospects, fixed))
-        return cls(fit, panel, times, prospects)
+            for part, index, distribution, cells in zip(
+                parts, times, distributions, fixed, strict=True
+            ):
+                _require_possible(distribution, replace(part, values=cells, index=index), panel)
+            distributions = list(map(scenarios.given, distributions, fixed))
+        return cls(fit, panel, times, distributions)
 
     def forecast(self) -> pd.DataFrame:
         """Medians, which without a log are also the means."""
-        return self._frame([prospect.median for prospect in self.prospects])
+        return self._frame([distribution.median for distribution in self.distributions])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """Those, with lower and upper bounds."""
-        bounds = intervals.ahead(self.fit, self.prospects, intervals.tails(level))
+        bounds = intervals.ahead(self.fit, self.distributions, intervals.tails(level))
         lower, upper = zip(*bounds, strict=True)
         return self.forecast(), self._frame(list(lower)), self._frame(list(upper))
 
     def quantiles(self, probabilities: list[float]) -> pd.DataFrame:
         """Columns (series, quantile)."""
-        found = intervals.ahead(self.fit, self.prospects, probabilities)
+        found = intervals.ahead(self.fit, self.distributions, probabilities)
         columns = pd.MultiIndex.from_product(
             [self.panel.names.to_flat_index(), probabilities], names=["series", "quantile"]
         )
@@ -77,7 +83,9 @@ class Outlook:
         """Random paths of each replicate; a number of them adds a first level to the index."""
         k, one = paths or 1, self.forecast()
         memory.require(60 * k * one.size, "These paths", "Ask for fewer paths or steps.")
-        values = np.concatenate([prospect.simulate(rng, k) for prospect in self.prospects], axis=1)
+        values = np.concatenate(
+            [distribution.simulate(rng, k) for distribution in self.distributions], axis=1
+        )
         index = one.index
         if paths is not None:
             rows = index[np.tile(np.arange(len(index)), k)]
@@ -94,9 +102,9 @@ class Outlook:
         return self.panel.frame(blocks, self.times)
 
 
-def _require_possible(prospect: Prospect, given: Replicate, panel: Panel) -> None:
+def _require_possible(distribution: PredictiveDistribution, given: Replicate, panel: Panel) -> None:
     """A series that is modelled in logs cannot reach zero, or change its sign."""
-    impossible = prospect.fit.logged & (given.values * np.sign(prospect.median) <= 0)
+    impossible = distribution.fit.logged & (given.values * np.sign(distribution.median) <= 0)
     if impossible.any():
         row, j = np.argwhere(impossible)[0]
         raise ValueError(
@@ -133,4 +141,4 @@ def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
     replicates = tuple(map(complete, panel.replicates))
     panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
     means = offsets(fit, with_unknown_exog(panel, fit))
-    return kept(panel, fit.process, fit.components, fit.spread), means
+    return kept(panel, fit.process, fit.components, fit.shock_model), means
