@@ -30,7 +30,7 @@ from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
-from sparsevar._runtime import progress
+from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
 from sparsevar._var import fitting
 from sparsevar._var.advice import advise
@@ -507,7 +507,7 @@ class SparseVAR(BaseEstimator):
         return Job.check(self._fit_params | {"transform": None}, self._fitted.end)
 
     def _bar(self, name: str) -> AbstractContextManager[object]:
-        return progress.bar(name if self.progress else None)
+        return Runner(progress=bool(self.progress)).bar(name)
 
     def _job(self, panel: Panel) -> Job:
         return Job.check(self.get_params(), panel)

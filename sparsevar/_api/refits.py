@@ -25,30 +25,30 @@ from sparsevar._words import NETWORKS
 def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
     """Weigh the evidence in all rows, and in halves of them."""
     kind, seeds = _checks.choice("kind", kind, NETWORKS), job.seeds(n_resamples)
-    _, lagged = _plain_design(job, panel, 10 * len(seeds))
-    halves = list(product(seeds, (True, False)))[: len(seeds)]
-    whole, *parts = job.runner.map(
-        ranking.EdgeEvidence(lagged, kind), [None, *halves], "resampling"
-    )
-    return ranking.ranking(whole, parts, panel.names, sample.permitted(lagged), kind)
+    _, regression = _plain_regression(job, panel, 10 * len(seeds))
+    sides = list(product(seeds, (True, False)))[: len(seeds)]
+    halves = job.runner.map(ranking.HalfSample(regression, kind), sides, "resampling")
+    with threads.serial_blas():
+        return ranking.ranking(regression, halves, panel.names, kind)
 
 
 def edge_evidence(job: Job, panel: Panel) -> list[ranking.Evidence]:
-    """That of all rows, for each kind of network."""
-    _, lagged = _plain_design(job, panel, 0)
+    """The evidence in all rows, for each kind of network."""
+    _, regression = _plain_regression(job, panel, 0)
+    rows = regression.stack.predictable(regression.order)
     with threads.serial_blas():
-        return [ranking.EdgeEvidence(lagged, kind)(None, 1) for kind in NETWORKS]
+        return ranking.weigh_rows(regression, rows, NETWORKS)
 
 
 def test_edges(job: Job, panel: Panel) -> pd.DataFrame:
     """Choose each pair's controls, and test the sources of one target at a time."""
-    _, lagged = _plain_design(job, panel, 0)
+    _, regression = _plain_regression(job, panel, 0)
     with threads.serial_blas():
-        task = granger.Tests.prepare(lagged)
+        task = granger.Tests.prepare(regression)
     table = granger.tabulate(
         job.runner.map(task, range(len(panel.names)), "testing"),
         panel.names,
-        sample.permitted(lagged),
+        sample.permitted(regression),
     )
     if untested := int(table["p_value"].isna().sum()):
         warn([UserWarning(f"{untested} pairs have too few complete rows for a test, and are NaN.")])
@@ -59,22 +59,22 @@ def replicate_edges(job: Job, panel: Panel) -> pd.DataFrame:
     """Fit the pooled model, and then each replicate's deviations from it."""
     if len(panel.replicates) < 2:
         raise ValueError("A network for each replicate needs several replicates.")
-    fitted, lagged = _plain_design(job, panel, 0)
+    fitted, regression = _plain_regression(job, panel, 0)
     with threads.serial_blas():
         return subjects.tabulate(
-            subjects.own_coefficients(fitted.process, lagged), fitted.process, panel
+            subjects.own_coefficients(fitted.process, regression), fitted.process, panel
         )
 
 
-def _plain_design(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, LaggedRegression]:
+def _plain_regression(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, LaggedRegression]:
     """A fit settles the components, the means, the lag order and the gaps."""
     spec = job.spec
     per_pair = 200 * (spec.p or 4) ** 2 + 400 + bytes_per_pair
     memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
     with job.runner.bar("fitting"):
-        fitted, lagged = fit_design(panel, spec, job.runner.n_threads)
+        fitted, regression = fit_design(panel, spec, job.runner.n_threads)
     warn(fitted.warnings())
-    return fitted, sample.plain(lagged, fitted)
+    return fitted, sample.plain(regression, fitted)
 
 
 def response_bands(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._components.parts import Components
+from sparsevar._evaluation.scores import without_math
 from sparsevar._networks import edges
 from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._var.fit import Fit
@@ -16,8 +17,6 @@ from sparsevar._var.spec import Spec
 from sparsevar._words import NETWORKS
 
 _TOP, _MOST_SERIES, _LONGEST = 8, 200, 120
-_PLAIN = "tex2jax_ignore mathjax_ignore"
-"""In a notebook, a dollar sign in a name is then no formula."""
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
 
 
@@ -49,7 +48,7 @@ class Summary(str):
             lines += ["", "Components", table.to_string(**layout)]
             html += ["<h4>Components</h4>", table.to_html(border=0, **layout)]
         summary = cls("\n".join(lines))
-        summary._html = f'<div class="{_PLAIN}">{"".join(html)}</div>'
+        summary._html = without_math("".join(html))
         return summary
 
     def __repr__(self) -> str:
@@ -67,7 +66,7 @@ def facts_table(fit: Fit, spec: Spec) -> str:
 def arguments_table(name: str, arguments: Mapping[str, Any]) -> str:
     """An unfitted model, as HTML."""
     rows = {key: shorten(repr(value), _LONGEST) for key, value in arguments.items()}
-    return f'<div class="{_PLAIN}"><h4>{name}, not fitted</h4>{_two_columns(rows)}</div>'
+    return without_math(f"<h4>{name}, not fitted</h4>{_two_columns(rows)}")
 
 
 def _two_columns(rows: Mapping[str, str]) -> str:

@@ -172,7 +172,7 @@ class BacktestResult:
 
     @property
     def _scaled(self) -> pd.DataFrame:
-        return self.errors.abs() / self._plan.unit
+        return pd.DataFrame(self._errors.scaled, self.actuals.index, self.actuals.columns)
 
     @property
     def _errors(self) -> scores.Errors:

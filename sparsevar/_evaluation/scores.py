@@ -82,9 +82,12 @@ class ScoreTable(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(float_format="{:.4g}".format, max_rows=60, border=0)
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{table}<p>{escape(self._note)}</p></div>'
-        )
+        return without_math(f"{table}<p>{escape(self._note)}</p>")
+
+
+def without_math(html: str) -> str:
+    """HTML in which a notebook does not take the dollar signs of names for formulas."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def tabulate(

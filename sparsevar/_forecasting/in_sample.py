@@ -71,7 +71,7 @@ def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
     )
     if len(stack.gaps[0]):
         stack = fill(stack, process)
-    rows, _ = stack.predictable(process.order)
+    rows = stack.predictable(process.order)
     errors = one_step_errors(stack, process, rows) * process.scaling.scale
     fixed = ~process.scaling.varies  # Standardizing hides a series that has stopped being constant.
     errors[:, fixed] = stack.values[np.ix_(rows, fixed)] - process.scaling.center[fixed]

@@ -3,6 +3,8 @@
 Each regression is a sum of a few single effects, each of which picks one group or none (SuSiE;
 Wang, Sarkar, Carbonetto and Stephens, 2020). Groups that resemble each other then share a
 probability, where a lasso would pick one. All responses are solved at once, and nothing is random.
+
+In subscripts, k is the response, j the group, a and b are lags, and s is the prior variance.
 """
 
 from dataclasses import dataclass
@@ -11,17 +13,25 @@ import numpy as np
 
 from sparsevar._typing import Bools, Floats
 
-_EFFECTS, _SWEEPS = 5, 4
-_SLABS = (0.003, 0.03, 0.3)
-"""Equally likely variances of a standardized effect, in units of the errors' variance."""
-_USUAL_DRIVERS, _USUAL_WEIGHT = 2.0, 5.0
-_HUB_DOUBT = 0.5
-"""Edges added to each source's count. The fewer, the more that its other edges speak for one."""
+_MOST_EFFECTS = 5
+"""Single effects per response: sparse networks seldom give a series more direct drivers."""
+_SWEEPS = 4
+"""Passes over the single effects. Rankings no longer change after so many."""
+_PRIOR_VARIANCES = (0.003, 0.03, 0.3)
+"""A small, a middling and a large standardized effect, over the errors' variance."""
+_PRIOR_LAG_DECAY = 3.0
+"""The prior variance at lag l is that at lag 1 over l to this power."""
+_USUAL_DRIVERS = 2.0
+"""The number of drivers that a response is expected to have."""
+_USUAL_DRIVERS_WEIGHT = 5.0
+"""That expectation counts as so many responses when the network's density is estimated."""
+_HUB_PSEUDOCOUNT = 0.5
+"""Edges added to each source's count. The fewer, the more its other edges speak for one."""
 
 
 @dataclass(frozen=True)
 class Effects:
-    """Arrays are (response, group)."""
+    """The posterior of every effect. Arrays are (response, group)."""
 
     probability: Floats
     size: Floats
@@ -40,70 +50,108 @@ def single_effects(
     own: Bools | None = None,
     seen: Floats | None = None,
 ) -> Effects:
-    """For X (rows, q, p) and Y (rows, q), whose products are those of n centred observations.
+    """Regress Y (rows, q) on X (rows, q, p), whose products are those of n centred observations.
 
-    Response k always has group k if ``own[k]``. A group's later columns are expected to matter
-    less. ``seen`` is the share of each series that was observed, which its evidence is scaled by.
+    Response k always has group k if ``own[k]``. ``seen`` (q,) is the share of each series that was
+    observed, by which its evidence is scaled.
     """
-    (rows, q, p), flat = X.shape, X.reshape(len(X), -1)
-    by_group = X.transpose(1, 0, 2)
-    basis, lengths, _ = np.linalg.svd(by_group, full_matrices=False)
-    basis *= (lengths > 1e-8 * np.sqrt(n))[:, None] * (False if own is None else own[:, None, None])
-
-    def beyond_own(values: Floats) -> Floats:
-        return np.asarray(values - (basis @ (values[:, None] @ basis).swapaxes(1, 2))[..., 0])
-
-    shared = (basis.swapaxes(1, 2) @ flat).reshape(q, -1, q, p).transpose(0, 2, 1, 3)
-    gram = (
-        by_group.swapaxes(1, 2) @ by_group - shared.swapaxes(2, 3) @ shared + 1e-6 * n * np.eye(p)
-    )
-    root = np.linalg.cholesky(gram)
-    # The lag comes first, so that every operation below runs along whole rows.
-    whiten = np.ascontiguousarray(np.linalg.inv(root).transpose(2, 3, 0, 1))
+    rows, q, p = X.shape
+    groups = _Groups(X, n, np.zeros(q, bool) if own is None else own)
     evidence = np.ones((q, q)) if seen is None else np.outer(seen, seen)
-    information = (
-        np.einsum("kjll->lkj", root) ** 2 * np.arange(1.0, p + 1)[:, None, None] ** -3 * evidence
-    )
-    keeps = np.array([slab * information / (1 + slab * information) for slab in _SLABS])
-    count = min(_EFFECTS, max(q - 1, 1))
-    rate = min(_USUAL_DRIVERS, q / 4)
-    prior = np.log1p(-keeps).sum(axis=1) / 2 + np.log(rate / max(q - 1, 1) / count / len(_SLABS))
-    prior[:, ~allowed | np.eye(q, dtype=bool)] = -np.inf
+    information = groups.information * evidence
+    shrinkage = np.array([v * information / (1 + v * information) for v in _PRIOR_VARIANCES])
 
-    residuals = beyond_own(Y.T)
-    floor, freedom = 1e-8 * (Y**2).sum(axis=0) + 1e-100, max(n - p - 1, 1)
-    fitted, doubt, hubs = np.zeros((count, q, rows)), np.zeros((count, q)), np.zeros(q)
-    chances, means = np.zeros((count, q, q)), np.zeros((count, p, q, q))
+    n_effects = min(_MOST_EFFECTS, max(q - 1, 1))
+    drivers = min(_USUAL_DRIVERS, q / 4)
+    prior_chance = drivers / max(q - 1, 1) / n_effects / len(_PRIOR_VARIANCES)
+    prior_odds = np.log(prior_chance) + np.log1p(-shrinkage).sum(axis=1) / 2
+    prior_odds[:, ~allowed | np.eye(q, dtype=bool)] = -np.inf
+
+    residuals = groups.without_own(Y.T)
+    least_squares_sum = 1e-8 * (Y**2).sum(axis=0) + 1e-100
+    fitted = np.zeros((n_effects, q, rows))
+    posterior_variance = np.zeros((n_effects, q))
+    chances = np.zeros((n_effects, q, q))
+    means = np.zeros((n_effects, p, q, q))
+    hub_odds: Floats = np.zeros(q)
     for _ in range(_SWEEPS):
-        variance = np.maximum((residuals**2).sum(axis=1) + doubt.sum(axis=0), floor) / freedom
-        for e in range(count):
-            residuals += fitted[e]
-            z = np.einsum("abkj,kjb->akj", whiten, (residuals @ flat).reshape(q, q, p))
-            odds = (
-                np.einsum("sakj,akj->skj", keeps, z**2 * (evidence / 2 / variance[:, None]))
-                + prior
-                + hubs
-            )
-            largest = np.maximum(odds.max(axis=(0, 2)), 0)
-            weights = np.exp(np.maximum(odds - largest[:, None], -700)) * np.isfinite(prior)
-            weights /= (weights.sum(axis=(0, 2)) + np.exp(-largest))[:, None]
-            kept = np.einsum("skj,sakj->akj", weights, keeps)
-            chances[e], means[e] = weights.sum(axis=0), kept * z
-            fitted[e] = beyond_own(
-                np.einsum("abkj,akj->kjb", whiten, means[e]).reshape(q, -1) @ flat.T
-            )
-            residuals -= fitted[e]
-            squares = (
-                np.einsum("skj,sakj,sakj->akj", weights, keeps, keeps) * z**2
-                + kept * variance[:, None]
-            )
-            doubt[e] = np.maximum(squares.sum(axis=(0, 2)) - (fitted[e] ** 2).sum(axis=1), 0)
+        expected_squares = (residuals**2).sum(axis=1) + posterior_variance.sum(axis=0)
+        variance = np.maximum(expected_squares, least_squares_sum) / max(n - p - 1, 1)
+        for effect in range(n_effects):
+            residuals += fitted[effect]
+            scores = groups.scores(residuals)
+            gains = scores**2 * (evidence / 2 / variance[:, None])
+            log_odds = np.einsum("sakj,akj->skj", shrinkage, gains) + prior_odds + hub_odds
+            weights = _one_or_none(log_odds)
+            kept = np.einsum("skj,sakj->akj", weights, shrinkage)
+            chances[effect] = weights.sum(axis=0)
+            means[effect] = kept * scores
+            fitted[effect] = groups.predict(means[effect])
+            residuals -= fitted[effect]
+
+            squares = np.einsum("skj,sakj,sakj->akj", weights, shrinkage, shrinkage) * scores**2
+            squares += kept * variance[:, None]
+            excess = squares.sum(axis=(0, 2)) - (fitted[effect] ** 2).sum(axis=1)
+            posterior_variance[effect] = np.maximum(excess, 0)
         probability = -np.expm1(np.log1p(-np.minimum(chances, 1 - 1e-16)).sum(axis=0))
-        density = (probability.sum() + _USUAL_WEIGHT * rate) / (q + _USUAL_WEIGHT)
-        hubs = np.log(
-            (probability.sum(axis=0) + _HUB_DOUBT) / (density + _HUB_DOUBT) * density / rate
-        )
+        hub_odds = _hub_odds(probability, drivers)
+
     total = means.sum(axis=0)
     size = np.sqrt((total**2).sum(axis=0) / n / variance[:, None])
-    sign = np.where(np.einsum("abkj,akj->kj", whiten, total) < 0, -1.0, 1.0)
+    sign = np.where(groups.coefficients(total).sum(axis=2) < 0, -1.0, 1.0)
     return Effects(probability, size, sign, residuals.T)
+
+
+class _Groups:
+    """Every group of X made orthonormal for every response, once its own lags are projected out."""
+
+    def __init__(self, X: Floats, n: int, own: Bools) -> None:
+        rows, q, p = X.shape
+        self._flat = X.reshape(rows, -1)
+        by_group = X.transpose(1, 0, 2)
+        basis, lengths, _ = np.linalg.svd(by_group, full_matrices=False)
+        self._own_basis = basis * (lengths > 1e-8 * np.sqrt(n))[:, None] * own[:, None, None]
+
+        on_own = self._own_basis.swapaxes(1, 2) @ self._flat
+        on_own = on_own.reshape(q, -1, q, p).transpose(0, 2, 1, 3)
+        gram = by_group.swapaxes(1, 2) @ by_group - on_own.swapaxes(2, 3) @ on_own
+        root = np.linalg.cholesky(gram + 1e-6 * n * np.eye(p))
+        # The lags come first, so that every later operation runs along whole rows.
+        self._whiten = np.ascontiguousarray(np.linalg.inv(root).transpose(2, 3, 0, 1))
+        decay = np.arange(1.0, p + 1)[:, None, None] ** -_PRIOR_LAG_DECAY
+        self.information: Floats = np.einsum("kjaa->akj", root) ** 2 * decay
+
+    def without_own(self, values: Floats) -> Floats:
+        """Each response's values (q, rows), less their projection on its own lags."""
+        coordinates = (values[:, None] @ self._own_basis).swapaxes(1, 2)
+        return values - (self._own_basis @ coordinates)[..., 0]
+
+    def scores(self, residuals: Floats) -> Floats:
+        """The coordinates (p, q, q) of the residuals (q, rows) in each group's basis."""
+        q = len(residuals)
+        return np.einsum("abkj,kjb->akj", self._whiten, (residuals @ self._flat).reshape(q, q, -1))
+
+    def coefficients(self, coordinates: Floats) -> Floats:
+        """The coefficients (q, q, p) of X that such coordinates stand for."""
+        return np.einsum("abkj,akj->kjb", self._whiten, coordinates)
+
+    def predict(self, coordinates: Floats) -> Floats:
+        """The fitted values (q, rows) that such coordinates stand for."""
+        coef = self.coefficients(coordinates)
+        return self.without_own(coef.reshape(len(coef), -1) @ self._flat.T)
+
+
+def _one_or_none(log_odds: Floats) -> Floats:
+    """Each response's probabilities (s, k, j) of one choice, from its odds against no effect."""
+    largest = np.maximum(log_odds.max(axis=(0, 2)), 0)
+    # Subnormal numbers are slow, so the exponent stops short of them.
+    weights = np.exp(np.maximum(log_odds - largest[:, None], -700)) * np.isfinite(log_odds)
+    return weights / (weights.sum(axis=(0, 2)) + np.exp(-largest))[:, None]
+
+
+def _hub_odds(probability: Floats, prior_drivers: float) -> Floats:
+    """The log odds (q,) that a source gains from the number of its likely edges."""
+    weight = _USUAL_DRIVERS_WEIGHT
+    drivers = (probability.sum() + weight * prior_drivers) / (len(probability) + weight)
+    activity = (probability.sum(axis=0) + _HUB_PSEUDOCOUNT) / (drivers + _HUB_PSEUDOCOUNT)
+    return np.log(activity * drivers / prior_drivers)

@@ -1,5 +1,6 @@
 """Ranking every pair of series, by its probability in all rows and in halves of them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from sparsevar._networks.effects import Effects, single_effects
 from sparsevar._networks.sample import Sample, permitted
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression, many_alike
+from sparsevar._words import NETWORKS
 
 _NEXT_LAG = 0.25
 """Noisy measurements spread an effect over neighbouring lags."""
@@ -20,59 +22,72 @@ _SHOCK_CREDIT = 0.2
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays (target, source)."""
+    """What some rows say of each edge. Arrays are (target, source)."""
 
     probability: Floats
     strength: Floats
+    """Grows with the edge's probability and its size."""
     negative: Bools
-    together: Floats | None
-    """The probabilities of contemporaneous edges, if this is directed evidence from all rows."""
+
+
+def weigh_rows(regression: LaggedRegression, rows: Ints, kinds: Collection[str]) -> list[Evidence]:
+    """The evidence in these rows for each of these kinds of network."""
+    stack, allowed = regression.stack, permitted(regression)
+    sample = Sample.from_rows(regression, rows)
+    seen = 1 - stack.gap_counts / len(stack.values)
+    X = sample.X.copy()
+    X[..., :-1] += _NEXT_LAG * sample.X[..., 1:]
+    if regression.p > 1:
+        X /= 1 + _NEXT_LAG
+    lagged = single_effects(X, sample.Y, sample.n, allowed, own=allowed.diagonal(), seen=seen)
+    return [
+        _directed(lagged)
+        if kind == "directed"
+        else _contemporaneous(lagged.residuals, sample.n, stack.scaling.varies, seen)
+        for kind in kinds
+    ]
 
 
 @dataclass(frozen=True)
-class EdgeEvidence:
-    """A task: the evidence in one side of a random split of the rows, or with None in all."""
+class HalfSample:
+    """A task that weighs one side of a random split of the rows, given its seed and the side."""
 
-    lagged: LaggedRegression
+    regression: LaggedRegression
     kind: str
 
-    def __call__(self, item: tuple[int, bool] | None, n_threads: int) -> Evidence:
-        stack = self.lagged.stack
-        rows, replicate = stack.predictable(self.lagged.order)
-        if item is not None:
-            rows = rows[split(replicate, np.random.default_rng(item[0])) == item[1]]
-        sample, allowed = Sample.from_rows(self.lagged, rows), permitted(self.lagged)
-        seen = 1 - np.bincount(stack.gaps[1], minlength=len(allowed)) / len(stack.values)
-        X = sample.X.copy()
-        X[..., :-1] += _NEXT_LAG * sample.X[..., 1:]
-        X /= 1 + _NEXT_LAG * (X.shape[2] > 1)
-        found = single_effects(X, sample.Y, sample.n, allowed, own=allowed.diagonal(), seen=seen)
-        together = None
-        if self.kind != "directed" or item is None:
-            shocks = _between_shocks(found.residuals, sample.n, stack.scaling.varies, seen)
-            found, together = (
-                (found, shocks.probability) if self.kind == "directed" else (shocks, None)
-            )
-        strength = np.sqrt(found.probability * found.size)
-        if self.kind == "directed":  # Series that move alike all seem to drive the same target.
-            totals = strength.sum(axis=1, keepdims=True)
-            strength /= totals + 2 * totals.mean() + 1e-100
-        kind = np.float64 if item is None else np.float32
-        return Evidence(
-            found.probability.astype(kind), strength.astype(kind), found.sign < 0, together
-        )
+    def __call__(self, half: tuple[int, bool], n_threads: int) -> Evidence:
+        seed, side = half
+        stack = self.regression.stack
+        rows = stack.predictable(self.regression.order)
+        sides = split(stack.replicate(rows), np.random.default_rng(seed))
+        (found,) = weigh_rows(self.regression, rows[sides == side], [self.kind])
+        # Many halves are held at once, so they are kept in single precision.
+        probability, strength = np.array([found.probability, found.strength], np.float32)
+        return Evidence(probability, strength, found.negative)
 
 
-def _between_shocks(residuals: Floats, n: int, varies: Bools, seen: Floats) -> Effects:
-    """Each series' shocks on the others'. A pair gets the mean of its two regressions."""
-    size = np.linalg.norm(residuals, axis=0) / np.sqrt(n)
-    live = varies & (size > 1e-6)
-    z = residuals / np.where(live, size, np.inf)
-    found = single_effects(z[..., None], z, n, np.outer(live, live), seen=seen)
-    probability, size, signed = (
-        (x + x.T) / 2 for x in (found.probability, found.size, found.size * found.sign)
-    )
-    return Effects(probability, size, np.where(signed < 0, -1.0, 1.0), found.residuals)
+def _directed(effects: Effects) -> Evidence:
+    """Each edge's strength, as a share of all that point to its target.
+
+    Series that move alike all seem to drive the same target. Twice the mean total is added to each
+    target's, so that one with no driver does not promote its noise.
+    """
+    strength = np.sqrt(effects.probability * effects.size)
+    totals = strength.sum(axis=1, keepdims=True)
+    strength /= totals + 2 * totals.mean() + 1e-100
+    return Evidence(effects.probability, strength, effects.sign < 0)
+
+
+def _contemporaneous(residuals: Floats, n: int, varies: Bools, seen: Floats) -> Evidence:
+    """Regress each series' shocks on the others'. A pair gets the mean of its two regressions."""
+    std = np.linalg.norm(residuals, axis=0) / np.sqrt(n)
+    has_shocks = varies & (std > 1e-6)
+    z = np.divide(residuals, std, out=np.zeros_like(residuals), where=has_shocks)
+    effects = single_effects(z[..., None], z, n, np.outer(has_shocks, has_shocks), seen=seen)
+    probability = (effects.probability + effects.probability.T) / 2
+    size = (effects.size + effects.size.T) / 2
+    signed = effects.size * effects.sign
+    return Evidence(probability, np.sqrt(probability * size), signed + signed.T < 0)
 
 
 def split(replicate: Ints, rng: np.random.Generator) -> Bools:
@@ -82,7 +97,7 @@ def split(replicate: Ints, rng: np.random.Generator) -> Bools:
     """
     n, units = len(replicate), replicate
     if not many_alike(replicate):
-        length = round(n ** (1 / 3))
+        length = round(n ** (1 / 3))  # The usual rate for a block bootstrap.
         units = replicate * n + (np.arange(n) + rng.integers(length)) // length
     distinct = np.unique(units)
     chosen = rng.choice(distinct, (len(distinct) + 1) // 2, replace=False)
@@ -90,7 +105,7 @@ def split(replicate: Ints, rng: np.random.Generator) -> Bools:
 
 
 def ranking(
-    whole: Evidence, halves: list[Evidence], names: pd.Index, allowed: Bools, kind: str
+    regression: LaggedRegression, halves: list[Evidence], names: pd.Index, kind: str
 ) -> pd.DataFrame:
     """Every pair of different series, best first.
 
@@ -98,24 +113,30 @@ def ranking(
     equally. An effect faster than the sampling shows only in the shocks, which therefore add a
     little.
     """
-    q, names = len(names), names.to_flat_index()
+    q = len(names)
+    rows = regression.stack.predictable(regression.order)
+    directed, contemporaneous = weigh_rows(regression, rows, NETWORKS)
+    whole = directed if kind == "directed" else contemporaneous
     score = whole.strength + sum(half.strength.astype(float) for half in halves) / len(halves)
-    score /= np.sort(score, axis=None)[-q:].mean() + 1e-100
-    if whole.together is not None:
-        score += _SHOCK_CREDIT * whole.together * allowed
-    frequency = np.sum([half.probability > _SELECTED for half in halves], axis=0) / len(halves)
-    source, target = (
-        np.nonzero(~np.eye(q, dtype=bool)) if kind == "directed" else np.triu_indices(q, 1)
-    )
-    values = {
-        "score": score,
-        "frequency": frequency,
-        "probability": whole.probability,
-        "sign": np.where(whole.negative, -1, 1),
-    }
+    strongest = np.sort(score, axis=None)[-q:]
+    score /= strongest.mean() + 1e-100
+    if kind == "directed":
+        score += _SHOCK_CREDIT * contemporaneous.probability * permitted(regression)
+        source, target = np.nonzero(~np.eye(q, dtype=bool))
+    else:
+        source, target = np.triu_indices(q, 1)
+    frequency = np.mean([half.probability > _SELECTED for half in halves], axis=0)
+
+    names = names.to_flat_index()
     table = pd.DataFrame(
-        {"source": names[source], "target": names[target]}
-        | {k: x[target, source] for k, x in values.items()}
+        {
+            "source": names[source],
+            "target": names[target],
+            "score": score[target, source],
+            "frequency": frequency[target, source],
+            "probability": whole.probability[target, source],
+            "sign": np.where(whole.negative[target, source], -1, 1),
+        }
     )
     table = table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
     table.attrs["kind"] = kind

@@ -4,54 +4,58 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sparsevar._regression.samples import Samples
+from sparsevar._solvers.moments import semidefinite_root
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 
+_ROWS_PER_FREE_COLUMN = 4
+"""So that unpenalised exog leaves three quarters of the degrees of freedom."""
+
 
 @dataclass(frozen=True)
 class Sample:
-    """X (rows, q, p) and Y (rows, q) are no real rows, but have the products of n of them."""
+    """X (rows, q, p) and Y (rows, q), which are no real rows but have the products of n of them."""
 
     X: Floats
     Y: Floats
     n: int
 
     @classmethod
-    def from_rows(cls, lagged: LaggedRegression, rows: Ints) -> Self:
-        """From some rows of a :func:`plain` design."""
-        design = lagged.design(rows)
-        moments, width = Samples.from_design(design, map, folded=False).whole, design.q * lagged.p
+    def from_rows(cls, regression: LaggedRegression, rows: Ints) -> Self:
+        """Summarise some rows of a :func:`plain` regression."""
+        design = regression.design(rows)
+        moments = Samples.from_design(design, map, folded=False).whole
+        width = design.q * regression.p
         if moments.yy is None:
             root = np.vstack([moments.rows[:width], moments.targets]).T
         else:
             cross = moments.targets[:, :width]
             gram = np.block([[moments.rows[:width, :width], cross.T], [cross, moments.yy]])
-            factor, pivots, rank, _ = lapack.dpstrf(gram)
-            root = np.zeros((max(rank, 1), len(gram)))
-            root[:rank, pivots - 1] = np.triu(factor[:rank])
+            root = semidefinite_root(gram)
         root = root * np.sqrt(moments.n)
-        X = root[:, :width].reshape(len(root), design.q, lagged.p)
+        X = root[:, :width].reshape(len(root), design.q, regression.p)
         return cls(X, root[:, width:], max(moments.n - design.n_free + 1, 2))
 
 
-def plain(lagged: LaggedRegression, fit: Fit) -> LaggedRegression:
-    """The design with all lags on one scale, and with exog unpenalised.
+def plain(regression: LaggedRegression, fit: Fit) -> LaggedRegression:
+    """The regression with all lags on one scale, and with exog unpenalised.
 
-    Where there is too much of that, only the series that the fit used most are.
+    Where there is too much exog for that, only the series that the fit used most are unpenalised.
     """
-    spec, stack = lagged.spec, lagged.stack
+    spec = regression.spec
     use = np.where(spec.free_exog, np.inf, np.abs(fit.process.exog).sum(axis=(0, 1)))
-    room = len(stack.values) // (4 * (spec.exog_lags + 1))
-    free = spec.free_exog | (np.argsort(np.argsort(-use, kind="stable")) < room)
+    rank = np.argsort(np.argsort(-use, kind="stable"))
+    room = len(regression.stack.values) // (_ROWS_PER_FREE_COLUMN * (spec.exog_lags + 1))
     settings = replace(spec.settings, adaptive=False, standardize=True)
-    return replace(lagged, spec=replace(spec, free_exog=free, settings=settings))
+    spec = replace(spec, free_exog=spec.free_exog | (rank < room), settings=settings)
+    return replace(regression, spec=spec)
 
 
-def permitted(lagged: LaggedRegression) -> Bools:
-    """(target, source) the edges that may exist."""
-    varies, allowed = lagged.stack.scaling.varies, lagged.spec.allowed
-    return np.asarray(np.outer(varies, varies) & (True if allowed is None else allowed))
+def permitted(regression: LaggedRegression) -> Bools:
+    """The edges (target, source) that may exist."""
+    varies, allowed = regression.stack.scaling.varies, regression.spec.allowed
+    possible = np.outer(varies, varies)
+    return possible if allowed is None else possible & allowed

@@ -8,12 +8,13 @@ from sparsevar._data.panel import Panel
 from sparsevar._networks.sample import permitted
 from sparsevar._regression.estimator import GroupLassoCov
 from sparsevar._runtime import memory
-from sparsevar._typing import Floats
+from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 
 _LEAST_REPLICATES = 5
+"""Each is one row of the regression between means, which has five folds."""
 
 
 def between_precision(fit: Fit) -> csr_array:
@@ -28,58 +29,75 @@ def between_precision(fit: Fit) -> csr_array:
     return csr_array(GroupLassoCov(alpha=0).fit(np.zeros((len(offsets), 1)), offsets).precision_)
 
 
-def own_coefficients(process: Process, lagged: LaggedRegression) -> Floats:
-    """(replicates, q, q, p) standardized, each drawn to the pooled ones as far as replicates agree.
-
-    A coefficient's variance across replicates is found from how much more their gradients vary than
-    chance allows, and is itself drawn to that of its kind: own lags, or other series'.
-    """
-    q, p, stack = process.q, process.p, lagged.stack
-    memory.require(
-        40 * len(stack.lengths) * q * q * p, "A network for each replicate", "Use fewer series."
-    )
+def own_coefficients(process: Process, regression: LaggedRegression) -> Floats:
+    """Each replicate's standardized B, (replicates, q, q, p), as the pooled plus random effects."""
+    q, p, stack = process.q, process.p, regression.stack
+    cells = len(stack.lengths) * q * q * p
+    memory.require(40 * cells, "A network for each replicate", "Use fewer series.")
     pooled = np.stack([matrix.toarray() for matrix in process.lags], axis=2).reshape(q, -1)
-    rows, replicate = stack.predictable(lagged.order)
-    design, samples = lagged.design(rows), []
-    for r in range(len(stack.lengths)):
-        block = design.take(rows[replicate == r])
-        X = block[:, design.n_free :][:, : q * p]
-        errors, n = block[:, -q:] - X @ pooled.T, np.count_nonzero(replicate == r)
-        fixed = np.zeros((n, q))
-        for lag, coef in enumerate(process.exog):
-            fixed += stack.exog_scaling.standardize(stack.exog[rows[replicate == r] - lag]) @ coef.T
-        errors[:n] -= (fixed + process.intercept) * block[:n, :1]
-        samples.append((X, errors))
-    noise = process.covariance.diagonal()
-    sizes = np.array([(X**2).sum(axis=0) for X, _ in samples])[:, None]
-    excess = np.array([(errors.T @ X) ** 2 for X, errors in samples]) - noise[:, None] * sizes
-    weight = (sizes**2).sum(axis=0) + 1e-100
-    raw, doubt = excess.sum(axis=0) / weight, 2 * noise[:, None] ** 2 / weight
-    own = np.repeat(np.eye(q, dtype=bool), p, axis=1)
-    possible = np.repeat(permitted(lagged), p, axis=1)
-    spread = np.zeros_like(raw)
+    rows = stack.predictable(regression.order)
+    replicate = stack.replicate(rows)
+    samples = [
+        _pooled_errors(process, regression, pooled, rows[replicate == r])
+        for r in range(len(stack.lengths))
+    ]
+    noise = process.covariance.diagonal()[:, None]
+    possible = np.repeat(permitted(regression), p, axis=1)
+    relative_variance = _coefficient_variance(samples, noise, possible) / noise
+    coefs = [pooled + _ridge(X, errors, relative_variance) for X, errors in samples]
+    return np.reshape(coefs, (-1, q, q, p))
+
+
+def _pooled_errors(
+    process: Process, regression: LaggedRegression, pooled: Floats, rows: Ints
+) -> tuple[Floats, Floats]:
+    """The weighted lags (n, q·p) of these rows, and the pooled model's errors (n, q) on them."""
+    stack = regression.stack
+    block = regression.design(rows).take(rows)
+    X = block[:, regression.n_free :][:, : pooled.shape[1]]
+    errors = block[:, -process.q :] - X @ pooled.T
+    drift = np.tile(process.intercept, (len(rows), 1))
+    for lag, coef in enumerate(process.exog):
+        drift += stack.exog_scaling.standardize(stack.exog[rows - lag]) @ coef.T
+    errors[: len(rows)] -= drift * np.sqrt(stack.row_weights(rows))[:, None]
+    return X, errors
+
+
+def _coefficient_variance(
+    samples: list[tuple[Floats, Floats]], noise: Floats, possible: Bools
+) -> Floats:
+    """Each coefficient's variance across replicates, (q, q·p).
+
+    It shows in how much more their gradients vary than chance allows, and is then drawn towards
+    that of its kind: own lags, or other series'.
+    """
+    x_squares = np.array([(X**2).sum(axis=0) for X, _ in samples])[:, None]
+    gradients = np.array([errors.T @ X for X, errors in samples])
+    weight = (x_squares**2).sum(axis=0) + 1e-100
+    raw = (gradients**2 - noise * x_squares).sum(axis=0) / weight
+    sampling_variance = 2 * noise**2 / weight
+
+    q, d = raw.shape
+    own = np.repeat(np.eye(q, dtype=bool), d // q, axis=1)
+    variance = np.zeros_like(raw)
     for kind in (own & possible, ~own & possible):
         if kind.any():
-            unlike = max(raw[kind].var() - doubt[kind].mean(), 0.0)
-            spread[kind] = raw[kind].mean() + (raw[kind] - raw[kind].mean()) * unlike / (
-                unlike + doubt[kind]
-            )
-    spread = np.maximum(spread, 0) / noise[:, None]
-    return np.array([pooled + _deviation(*sample, spread) for sample in samples]).reshape(
-        -1, q, q, p
-    )
+            between = max(raw[kind].var() - sampling_variance[kind].mean(), 0.0)
+            reliability = between / (between + sampling_variance[kind])
+            variance[kind] = raw[kind].mean() + reliability * (raw[kind] - raw[kind].mean())
+    return np.maximum(variance, 0)
 
 
-def _deviation(X: Floats, errors: Floats, spread: Floats) -> Floats:
-    """(q, d) each equation's ridge estimate, with prior variances ``spread`` over its noise's."""
+def _ridge(X: Floats, errors: Floats, prior_variance: Floats) -> Floats:
+    """Each equation's ridge estimate (q, d), for prior variances relative to its noise."""
     if len(X) > X.shape[1]:
         basis, X = np.linalg.qr(X)
         errors = basis.T @ errors
-    pulls = (
-        np.linalg.solve((X * v) @ X.T + np.eye(len(X)), e)
-        for v, e in zip(spread, errors.T, strict=True)
-    )
-    return np.asarray(np.array(list(pulls)) @ X * spread)
+    dual = [
+        np.linalg.solve((X * variance) @ X.T + np.eye(len(X)), response)
+        for variance, response in zip(prior_variance, errors.T, strict=True)
+    ]
+    return np.array(dual) @ X * prior_variance
 
 
 def tabulate(coefs: Floats, process: Process, panel: Panel) -> pd.DataFrame:

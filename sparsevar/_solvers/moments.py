@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
 from sparsevar._solvers.vector import subtract_product
@@ -133,6 +134,14 @@ class Moments:
             return state @ state.T
         explained = coef @ (self.targets + state).T
         return np.asarray(self.yy - (explained + explained.T) / 2)
+
+
+def semidefinite_root(gram: Floats) -> Floats:
+    """Rows, as many as the rank and at least one, whose cross products are ``gram``."""
+    factor, pivots, rank, _ = lapack.dpstrf(gram)
+    root = np.zeros((max(rank, 1), len(gram)))
+    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    return root
 
 
 def _squares(matrix: Floats) -> Floats:

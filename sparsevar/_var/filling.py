@@ -61,7 +61,7 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
     rows, series = (x[stack.scaling.varies[series]] for x in (rows, series))
     if not len(rows):
         return bare
-    predictable, _ = stack.predictable(process.order)
+    predictable = stack.predictable(process.order)
     posterior = condition(
         process, rows, series, predictable, partial(one_step_errors, bare, process)
     )

@@ -77,7 +77,7 @@ def fit_remainders(
             None,
         )
         stack = stack if means is None else replace(stack, mean_std_error=means.mean_std_error)
-        if len(stack.predictable(max(p or 1, spec.exog_lags))[0]) < MIN_ROWS:
+        if len(stack.predictable(max(p or 1, spec.exog_lags))) < MIN_ROWS:
             raise ValueError("Too few rows: the days have too few beeps for this many lags.")
         sizes = stack.scaling.scale * stack.scaling.varies
         known = known.suited_to(sizes) if known else None
@@ -133,7 +133,7 @@ def _spread(stack: Stack, process: Process, found: Estimate, wild: Bools) -> Sho
     z = stack.scaling.standardize(stack.values[first:])
     errors = process.scaled_residuals(z, stack.exog[first:])
     rows = np.arange(first + process.order, len(stack.values))
-    errors[wild[rows] | ~np.isin(rows, stack.predictable(process.order)[0])] = np.nan
+    errors[wild[rows] | ~np.isin(rows, stack.predictable(process.order))] = np.nan
     return ShockModel.fit(errors.T.copy(), found.inflation)
 
 

@@ -28,7 +28,7 @@ def longest_order(stack: Stack, spec: Spec) -> int:
 def score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
     """A deviance for p = 1, 2, …, plus log n for each lag."""
     orders = np.arange(1, longest_order(stack, spec) + 1)
-    rows, _ = stack.predictable(max(orders[-1], spec.exog_lags))
+    rows = stack.predictable(max(orders[-1], spec.exog_lags))
     if spec.settings.adaptive:
         with threads.pool(n_threads) as run:
             moments = Samples.from_design(

@@ -64,6 +64,16 @@ class Stack:
             values, exog, lengths, depth, Scaling.fit([values]), Scaling.fit([exog]), (rows, series)
         )
 
+    @property
+    def q(self) -> int:
+        """The number of series."""
+        return self.values.shape[1]
+
+    @property
+    def gap_counts(self) -> Ints:
+        """The number of missing values in each series, (q,)."""
+        return np.bincount(self.gaps[1], minlength=self.q)
+
     def standardized(self, rows: Ints) -> Floats:
         """These rows, with each gap at its expected value or, before there is one, at zero."""
         z = self.scaling.standardize(self.values[rows])
@@ -89,10 +99,13 @@ class Stack:
         starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
-    def predictable(self, order: int) -> tuple[Ints, Ints]:
-        """The rows with ``order`` earlier ones in their replicate or day, and their replicates."""
-        rows = np.flatnonzero(self.depth >= order)
-        return rows, self.replicate(rows)
+    def predictable(self, order: int) -> Ints:
+        """The rows with ``order`` earlier ones in their replicate or day."""
+        return np.flatnonzero(self.depth >= order)
+
+    def row_weights(self, rows: Ints) -> Floats:
+        """The weights of these rows as responses."""
+        return np.ones(len(rows)) if self.weights is None else self.weights[rows]
 
     def replicate(self, rows: Ints) -> Ints:
         """The replicate of each row."""

@@ -38,7 +38,7 @@ class RowWeights:
         if own is None:
             fits = ar.Autoregressions(stack.recent(spec.free_exog), 1)
             own = ar.estimate(*fits.products(), ar.LEVELS)
-        rows, _ = stack.predictable(max(1, spec.exog_lags))
+        rows = stack.predictable(max(1, spec.exog_lags))
         volatility_weight, outlier_weight = np.ones((2, len(stack.values)))
         size, count = _sizes(stack, own, spec.exog_lags, rows)
         rows, size, count = rows[count > 0], size[count > 0], count[count > 0]
