@@ -15,7 +15,7 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._components import autoregression as ar
 from sparsevar._components import seasons
-from sparsevar._components.parts import Components, difference, follow
+from sparsevar._components.parts import Components, difference, smooth
 from sparsevar._components.transforms import CHOSEN_LOG, NONE, OPEN, Transforms
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel
@@ -222,7 +222,7 @@ class _Trial:
 
     @classmethod
     def from_panel(cls, fixed: Components, sample: Panel) -> Self:
-        splits = [fixed.split(part, sample, part.exog[-1:]) for part in sample.replicates]
+        splits = [fixed.decompose(part, sample, part.exog[-1:]) for part in sample.replicates]
         x = np.vstack([split.remainder - split.driven for split in splits])
         unit = np.sqrt(np.nansum(x**2, axis=0) / len(x)) + 1e-150
         sizes = np.vstack(
@@ -239,7 +239,7 @@ class _Trial:
         """(2, q) for remainders with a mean, which makes a moving level drift, and without."""
         pieces, by_series = np.split(self.x, self.cuts), np.outer(rates, np.ones(len(self.unit)))
         moved = [
-            sum(follow(x, by_series, phase)) for x, phase in zip(pieces, self.phases, strict=True)
+            sum(smooth(x, by_series, phase)) for x, phase in zip(pieces, self.phases, strict=True)
         ]
         shortest = int(np.median([len(x) for x in pieces]))
         fits = ar.Autoregressions(

@@ -11,137 +11,143 @@ from typing import Self
 import numpy as np
 
 from sparsevar._data.panel import Panel, Replicate
-from sparsevar._typing import Floats
+from sparsevar._typing import Bools, Floats
 
-_CLEAR, _CLEAR_IN_MOST = 5.0, 3.0
-"""In standard errors: for one series among many replicates, and for the median series."""
-_LASTING = 0.25
-"""The least share of a series' variance that "auto" takes for a difference in means."""
-_UNBOUNDED = 1e12
+_CLEAR = 5.0
+"""The standard errors by which one series' means must differ, among many series and replicates."""
+_CLEAR_IN_MOST = 3.0
+"""The same for the median series, in which case all series get their own means."""
+_LARGE_SHARE, _SMALL_SHARE = 0.25, 0.05
+"""The least variance of the means over that around them: for one series, and for most."""
+_MOST_PERSISTENCE = 0.98
+"""Nearer to a unit root, a mean has no meaning and its variance no bound."""
 
 
 @dataclass(frozen=True)
 class Means:
-    """Arrays are (q,), in the units of the remainders."""
+    """Random effects for the replicates' means. Arrays are (q,), in the remainders' units."""
 
     common: Floats
     between: Floats
     """The variance of the true means; zero for a series that has only the common one."""
     within: Floats
+    """The variance around a replicate's true mean."""
     persistence: Floats
-    """The variance and the first autocorrelation around a replicate's true mean."""
+    """The first autocorrelation around it."""
     offsets: Floats
-    """(replicates, q) of the training replicates."""
-    doubts: Floats
-    """(replicates, q) the variances of those."""
+    """(replicates, q) the training replicates' distances from the common mean."""
+    offset_variances: Floats
+    """(replicates, q) the posterior variances of those."""
 
     @classmethod
     def fit(cls, panel: Panel, choice: str) -> Self | None:
-        """None where the means are common."""
+        """Estimate them by moments, as ``replicate_means`` asks; None if the means are common."""
         parts = panel.replicates
         if choice == "common" or len(parts) < 2:
             return None
-        counts, means = np.array([_mean(part.values) for part in parts]).swapaxes(0, 1)
-        present = np.maximum((counts > 0).sum(axis=0), 1)
-        common = means.sum(axis=0) / present
-        within, persistence = _around(parts, means, counts)
-        noise = within * _mean_variance(persistence, counts) * (counts > 0)
-        spread = ((means - common) ** 2 * (counts > 0)).sum(axis=0) / np.maximum(present - 1, 1)
-        between = np.maximum(spread - noise.sum(axis=0) / present, 0)
+        counts, means = _counts_and_means([part.values for part in parts])
+        seen = counts > 0
+        n_seen = np.maximum(seen.sum(axis=0), 1)
+        common = means.sum(axis=0) / n_seen
+        within, persistence = _within_ar1(parts, means, counts)
+        total = ((means - common) ** 2 * seen).sum(axis=0) / np.maximum(n_seen - 1, 1)
         if choice == "separate":
-            between = _UNBOUNDED * (spread + within)
+            between = 1e12 * (total + within)  # A prior so wide that nothing is shrunk.
         else:
-            between *= _differ(parts, within, persistence) & (spread > 1e-24 * common**2)
+            noise = (within * _variance_of_mean(persistence, counts) * seen).sum(axis=0) / n_seen
+            beyond_rounding = total > 1e-24 * common**2
+            differ = _differences_last(parts, within, persistence) & beyond_rounding
+            between = np.maximum(total - noise, 0) * differ
         if not between.any():
             return None
-        found = cls(common, between, within, persistence, means, means)
-        offsets, doubts = np.array([found.estimate(part.values) for part in parts]).swapaxes(0, 1)
-        return replace(found, offsets=offsets, doubts=doubts)
+        prior = cls(common, between, within, persistence, means, means)
+        offsets, variances = np.swapaxes([prior.estimate(part.values) for part in parts], 0, 1)
+        return replace(prior, offsets=offsets, offset_variances=variances)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        """A replicate's offset from the common mean, and its variance."""
-        count, mean = _mean(values)
-        noise = self.within * _mean_variance(self.persistence, count)
-        trust = self.between / (self.between + noise + 1e-300) * (count > 0)
-        return trust * (mean - self.common), np.where(
-            count > 0, trust * noise, np.minimum(self.between, self.within)
-        )
+        """The posterior mean and variance, both (q,), of the offset of a replicate's rows."""
+        (count,), (mean,) = _counts_and_means([values])
+        noise = self.within * _variance_of_mean(self.persistence, count)
+        reliability = self.between / (self.between + noise + 1e-300) * (count > 0)
+        variance = np.where(count > 0, reliability * noise, np.minimum(self.between, self.within))
+        return reliability * (mean - self.common), variance
 
     @property
-    def mean_std_error(self) -> Floats:
-        """(replicates, q) the offsets' standard errors, over the spread left around them."""
-        return np.asarray(
-            np.sqrt(self.doubts / np.maximum(self.within - self.doubts, self.within / 10 + 1e-300))
-        )
+    def std_error(self) -> Floats:
+        """The offsets' standard errors over the spread left around them, (replicates, q)."""
+        left = np.maximum(self.within - self.offset_variances, self.within / 10 + 1e-300)
+        return np.sqrt(self.offset_variances / left)
 
 
 def without(panel: Panel, offsets: Floats) -> Panel:
     """Each replicate less its row of offsets."""
-    parts = (
-        replace(x, values=x.values - offset)
-        for x, offset in zip(panel.replicates, offsets, strict=True)
-    )
-    return replace(panel, replicates=tuple(parts))
+    pairs = zip(panel.replicates, offsets, strict=True)
+    parts = tuple(replace(part, values=part.values - offset) for part, offset in pairs)
+    return replace(panel, replicates=parts)
 
 
-def _mean(values: Floats) -> tuple[Floats, Floats]:
-    count = (~np.isnan(values)).sum(axis=0)
-    return count.astype(float), np.nansum(values, axis=0, dtype=float) / np.maximum(count, 1)
+def _counts_and_means(tables: list[Floats]) -> tuple[Floats, Floats]:
+    """The number and the mean of each table's observed values, both (tables, q)."""
+    counts = np.array([(~np.isnan(table)).sum(axis=0) for table in tables], dtype=float)
+    sums = np.array([np.nansum(table, axis=0, dtype=float) for table in tables])
+    return counts, sums / np.maximum(counts, 1)
 
 
-def _mean_variance(persistence: Floats, count: Floats) -> Floats:
-    """Of the mean of this many rows of an AR(1) with a variance of one."""
-    n, gap = np.maximum(count, 1), 1 - persistence
-    return np.asarray(
-        (1 + persistence) / gap / n - 2 * persistence * (1 - persistence**n) / (n * gap) ** 2
-    )
+def _variance_of_mean(persistence: Floats, count: Floats | float) -> Floats:
+    """The variance of the mean of ``count`` rows of an AR(1) whose own variance is one."""
+    n = np.maximum(count, 1)
+    long_run = (1 + persistence) / (1 - persistence) / n
+    return long_run - 2 * persistence * (1 - persistence**n) / (n * (1 - persistence)) ** 2
 
 
-def _around(parts: tuple[Replicate, ...], means: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """The variance and autocorrelation of an AR(1) with these moments around sample means."""
-    sums = np.zeros((3, means.shape[1]))
+def _within_ar1(
+    parts: tuple[Replicate, ...], means: Floats, counts: Floats
+) -> tuple[Floats, Floats]:
+    """The variance and autocorrelation, both (q,), of an AR(1) around the true means.
+
+    Changes do not depend on the mean, and give the autocorrelation for a known variance. The
+    variance around sample means is too small by what the autocorrelation implies. So iterate.
+    """
+    squares, squared_changes, n_changes = np.zeros((3, means.shape[1]))
     for part, mean in zip(parts, means, strict=True):
-        x = part.values - mean
-        changes = np.diff(x, axis=0)[part.depth[1:] > 0]
-        sums += [
-            np.nansum(x**2, axis=0),
-            np.nansum(changes**2, axis=0),
-            (~np.isnan(changes)).sum(axis=0),
-        ]
-    total = np.maximum(counts.sum(axis=0), 1)
-    seen = within = sums[0] / total
-    half_change = np.where(sums[2] > 0, sums[1] / np.maximum(sums[2], 1) / 2, seen)
+        changes = np.diff(part.values - mean, axis=0)[part.depth[1:] > 0]
+        squares += np.nansum((part.values - mean) ** 2, axis=0)
+        squared_changes += np.nansum(changes**2, axis=0)
+        n_changes += (~np.isnan(changes)).sum(axis=0)
+    n = np.maximum(counts.sum(axis=0), 1)
+    within = observed = squares / n
+    variogram = np.where(n_changes > 0, squared_changes / np.maximum(n_changes, 1) / 2, observed)
     for _ in range(30):
-        persistence = np.clip(1 - half_change / (within + 1e-300), -0.9, 0.98)
-        within = seen / np.maximum(
-            1 - (counts * _mean_variance(persistence, counts)).sum(axis=0) / total, 0.05
-        )
+        persistence = np.clip(1 - variogram / (within + 1e-300), -0.9, _MOST_PERSISTENCE)
+        lost = (counts * _variance_of_mean(persistence, counts)).sum(axis=0) / n
+        within = observed / np.maximum(1 - lost, _SMALL_SHARE)
     return within, persistence
 
 
-def _differ(parts: tuple[Replicate, ...], within: Floats, persistence: Floats) -> Floats:
-    """Whose differences last from the first third of the replicates to the last, beyond chance.
+def _differences_last(parts: tuple[Replicate, ...], within: Floats, persistence: Floats) -> Bools:
+    """Whose means differ alike in the replicates' first and last thirds, beyond chance, (q,).
 
     Replicates that start apart and converge, as perturbed cells do, share their mean.
     """
-    thirds = np.array([max(len(part) // 3, 1) for part in parts])
-    early = np.array([_mean(x.values[:k]) for x, k in zip(parts, thirds, strict=True)])
-    late = np.array([_mean(x.values[-k:]) for x, k in zip(parts, thirds, strict=True)])
-    both = (early[:, 0] > 0) & (late[:, 0] > 0)
-    count = np.maximum(both.sum(axis=0), 2)
-    first, last = ((x[:, 1] - (x[:, 1] * both).sum(axis=0) / count) * both for x in (early, late))
-    k = np.median(thirds)
-    echo = (
-        within
-        * np.maximum(persistence, 0) ** (k + 1)
-        * ((1 - persistence ** round(k)) / (1 - persistence) / k) ** 2
-    )
-    lasting = (first * last).sum(axis=0) / (count - 1) - echo
-    noise = np.maximum(
-        within * _mean_variance(persistence, np.round(k)),
-        ((first - last) ** 2).sum(axis=0) / (count - 1) / 2,
-    )
-    scores = lasting * np.sqrt(count - 1) / (noise + 1e-300) * (both.sum(axis=0) > 1)
-    large = lasting > _LASTING * within
-    most = np.median(scores) > _CLEAR_IN_MOST and 2 * (lasting > within / 20).sum() >= len(within)
-    return np.asarray(((scores > _CLEAR * (1 + 5 / (count - 1))) & large) | most)
+    thirds = [max(len(part) // 3, 1) for part in parts]
+    n_early, early = _counts_and_means([x.values[:k] for x, k in zip(parts, thirds, strict=True)])
+    n_late, late = _counts_and_means([x.values[-k:] for x, k in zip(parts, thirds, strict=True)])
+    both = (n_early > 0) & (n_late > 0)
+    freedom = np.maximum(both.sum(axis=0), 2) - 1
+    early = (early - (early * both).sum(axis=0) / (freedom + 1)) * both
+    late = (late - (late * both).sum(axis=0) / (freedom + 1)) * both
+
+    # Even around one mean, an AR(1) makes the two thirds covary.
+    k = float(np.median(thirds))
+    mean_memory = (1 - persistence ** round(k)) / (1 - persistence) / k
+    autocovariance = within * np.maximum(persistence, 0) ** (k + 1) * mean_memory**2
+    lasting = (early * late).sum(axis=0) / freedom - autocovariance
+
+    expected_noise = within * _variance_of_mean(persistence, round(k))
+    observed_noise = ((early - late) ** 2).sum(axis=0) / freedom / 2
+    scores = lasting * np.sqrt(freedom) / (np.maximum(expected_noise, observed_noise) + 1e-300)
+    scores *= both.sum(axis=0) > 1
+    if np.median(scores) > _CLEAR_IN_MOST and np.mean(lasting > _SMALL_SHARE * within) >= 0.5:
+        return np.ones(len(within), bool)
+    threshold = _CLEAR * (1 + _CLEAR / freedom)  # Few replicates give the scores heavy tails.
+    return (scores > threshold) & (lasting > _LARGE_SHARE * within)

@@ -35,80 +35,99 @@ class Components:
 
     @property
     def lost(self) -> int:
-        """The first rows, which differences use up."""
+        """The number of first rows that differences use up."""
         return int(self.transforms.orders.max())
 
     @property
     def level_rates(self) -> Floats | None:
-        """(q,), or None if no trend was asked for."""
+        """The levels' rates, (q,), or None if no trend was asked for."""
         return None if self.line is None else self.rates[0]
 
-    def split(self, part: Replicate, panel: Panel, future_exog: Floats | None = None) -> "Split":
-        """A replicate's parts, continued for as many rows as ``future_exog`` has."""
+    def decompose(
+        self, part: Replicate, panel: Panel, future_exog: Floats | None = None
+    ) -> "Decomposition":
+        """A replicate's level, season and remainder, continued for the rows of ``future_exog``."""
         exog = part.exog if future_exog is None else np.vstack([part.exog, future_exog])
-        positions = self.clock.positions(part.index, len(exog) - len(part))
-        x = self.transforms.link(part, panel)
-        x = np.vstack([x, np.full((len(exog) - len(x), x.shape[1]), np.nan)])
-        x, earlier = difference(x, self.transforms.differences)
-        level = (
-            np.zeros_like(x)
-            if self.line is None
-            else self.line[0] + np.outer(positions, self.line[1])
-        )
-        season = sum((season.at(positions) for season in self.seasons), np.zeros_like(x))
+        steps = len(exog) - len(part)
+        positions = self.clock.positions(part.index, steps)
+        x = np.pad(self.transforms.link(part, panel), ((0, steps), (0, 0)), constant_values=np.nan)
+        x, subtracted = difference(x, self.transforms.differences)
+
+        level, season = np.zeros((2, *x.shape))
+        if self.line is not None:
+            level += self.line[0] + np.outer(positions, self.line[1])
+        for fixed in self.seasons:
+            season += fixed.at(positions)
         driven = np.nan_to_num(exog - self.exog_mean) @ self.effect
         if self.rates.any():
-            moved = follow(x - level - season - driven, self.rates, phases(positions, self._cycle))
-            level, season = level + moved[0], season + moved[1]
-        return Split(self, part, level, season, x - level - season, driven, earlier)
+            phase = phases(positions, self.moving_period)
+            moving_level, moving_season = smooth(x - level - season - driven, self.rates, phase)
+            level += moving_level
+            season += moving_season
+        return Decomposition(self, part, level, season, x - level - season, driven, subtracted)
 
     def remainders(self, panel: Panel) -> Panel:
-        """What the VAR sees."""
-        parts = (
-            replace(x, values=self.split(x, panel).remainder).rows(self.lost)
-            for x in panel.replicates
-        )
-        return replace(panel, replicates=tuple(parts))
+        """The panel that the VAR sees."""
+        parts = [replace(x, values=self.decompose(x, panel).remainder) for x in panel.replicates]
+        return replace(panel, replicates=tuple(part.rows(self.lost) for part in parts))
 
-    def adapt(self, remainders: Iterable[Floats]) -> Iterator[Floats]:
-        """Each remainder (q, r), with what the earlier ones have added to the level and season."""
-        level, seasons = np.zeros((1, 1)), deque([np.zeros((1, 1))] * self._cycle, self._cycle)
+    def with_level_and_season(self, remainders: Iterable[Floats]) -> Iterator[Floats]:
+        """Each remainder (q, r), plus what the earlier ones have added to the level and season."""
+        state = _SmoothingState(self.rates, self.moving_period)
         for remainder in remainders:
-            yield remainder + level + seasons[0]
-            level = level + self.rates[0, :, None] * remainder
-            if self._cycle > 1:
-                seasons.append(seasons[0] + self.rates[1, :, None] * remainder)
+            yield remainder + state.prediction
+            state.update(remainder)
 
-    def respond(self, remainders: Iterable[Floats]) -> Iterator[Floats]:
-        """The same with differences undone: the response of the series, or of its log."""
+    def to_series(self, remainders: Iterable[Floats]) -> Iterator[Floats]:
+        """The changes (q, r) in the series, or their logs, that follow from these in remainders."""
         orders = self.transforms.orders[:, None]
         sums = [np.zeros((1, 1))] * self.lost
-        for response in self.adapt(remainders):
+        for change in self.with_level_and_season(remainders):
             for k in range(self.lost):
-                sums[k] = response = response + sums[k] * (orders > k)
-            yield response
+                change = change + sums[k] * (orders > k)
+                sums[k] = change
+            yield change
 
-    def isolate(self, changes: Iterable[Floats]) -> Iterator[Floats]:
-        """The inverse of :meth:`respond`: the remainders that make the series change so."""
+    def to_remainders(self, changes: Iterable[Floats]) -> Iterator[Floats]:
+        """The inverse of :meth:`to_series`."""
         orders = self.transforms.orders[:, None]
-        before = [np.zeros((1, 1))] * self.lost
-        level, seasons = np.zeros((1, 1)), deque([np.zeros((1, 1))] * self._cycle, self._cycle)
+        previous = [np.zeros((1, 1))] * self.lost
+        state = _SmoothingState(self.rates, self.moving_period)
         for change in changes:
             for k in range(self.lost):
-                change, before[k] = change - before[k] * (orders > k), change
-            remainder = change - level - seasons[0]
+                change, previous[k] = change - previous[k] * (orders > k), change
+            remainder = change - state.prediction
             yield remainder
-            level = level + self.rates[0, :, None] * remainder
-            if self._cycle > 1:
-                seasons.append(seasons[0] + self.rates[1, :, None] * remainder)
+            state.update(remainder)
 
     @property
-    def _cycle(self) -> int:
+    def moving_period(self) -> int:
+        """The period of the season that moves, or 1 if none does."""
         return round(self.seasons[0].period) if self.rates[1].any() else 1
 
 
+class _SmoothingState:
+    """The level and season of exponential smoothing, from zero, for arrays (q, r)."""
+
+    def __init__(self, rates: Floats, period: int) -> None:
+        self._level_rate, self._season_rate = rates[:, :, None]
+        self._level = np.zeros((1, 1))
+        self._seasons = deque([np.zeros((1, 1))] * period, period)
+
+    @property
+    def prediction(self) -> Floats:
+        """The level and season of the next row."""
+        return self._level + self._seasons[0]
+
+    def update(self, remainder: Floats) -> None:
+        """Move on by a row that has this remainder."""
+        self._level = self._level + self._level_rate * remainder
+        if len(self._seasons) > 1:
+            self._seasons.append(self._seasons[0] + self._season_rate * remainder)
+
+
 @dataclass(frozen=True)
-class Split:
+class Decomposition:
     """Arrays (n + steps, q) on the transformed scale. Unseen rows have a remainder of NaN."""
 
     components: Components
@@ -117,45 +136,53 @@ class Split:
     season: Floats
     remainder: Floats
     driven: Floats
-    earlier: list[Floats]
+    """The part of the remainder that exog explains."""
+    subtracted: list[Floats]
     """What each round of differences took away."""
 
     def restore(self, remainders: Floats) -> Floats:
         """The future in the user's units, from its remainders. The last rows must have no gap."""
-        transforms, rows = self.components.transforms, slice(len(self.part), None)
-        news = remainders - self.driven[rows]
-        x = np.array(list(self.components.adapt(news[..., None])))[..., 0]
-        x += (self.level + self.season + self.driven)[rows]
-        for k in reversed(range(len(self.earlier))):
-            x = np.where(transforms.differences > k, self.earlier[k][rows] + x.cumsum(axis=0), x)
+        transforms, future = self.components.transforms, slice(len(self.part), None)
+        unexplained = (remainders - self.driven[future])[..., None]
+        x = np.array(list(self.components.with_level_and_season(unexplained)))[..., 0]
+        x += (self.level + self.season + self.driven)[future]
+        for k in reversed(range(len(self.subtracted))):
+            summed = self.subtracted[k][future] + x.cumsum(axis=0)
+            x = np.where(transforms.differences > k, summed, x)
         with np.errstate(over="ignore", invalid="ignore"):
             grown = self.part.values[-1] * np.cumprod(1 + x, axis=0)
-            return np.where(
-                transforms.links == GROWTH, grown, np.where(transforms.logged, np.exp(x), x)
-            )
+            x = np.where(transforms.logged, np.exp(x), x)
+        return np.where(transforms.links == GROWTH, grown, x)
 
 
 def difference(x: Floats, orders: Ints) -> tuple[Floats, list[Floats]]:
-    """Each series differenced so often, and what each round took away. A gap's change is spread."""
-    earlier = []
+    """Each series differenced so often, and what each round took away.
+
+    A difference is the error of smoothing at a rate of one, which spreads a change over a gap.
+    """
+    subtracted = []
     for k in range(orders.max()):
         rates = np.array([orders > k, np.zeros(len(orders))], dtype=float)
-        before = _smoothed(x, np.where(orders > k, np.nan, 0.0), rates, np.zeros(len(x), np.int64))[
-            0
-        ]
-        x = x - before
-        earlier.append(before)
-    return x, earlier
+        start = np.where(orders > k, np.nan, 0.0)
+        previous, _ = _smooth_from(start, x, rates, np.zeros(len(x), np.int64))
+        x = x - previous
+        subtracted.append(previous)
+    return x, subtracted
 
 
-def follow(x: Floats, rates: Floats, phase: Ints) -> tuple[Floats, Floats]:
-    """The moving level and season. A level starts at the mean of as many values as it remembers."""
+def smooth(x: Floats, rates: Floats, phase: Ints) -> tuple[Floats, Floats]:
+    """The moving level and season that predict each row of x (n, q), for ``rates`` (2, q).
+
+    A level starts at the mean of the first 1 / rate values, which is as many as it remembers.
+    """
     seen = ~np.isnan(x)
-    early = seen & ((np.cumsum(seen, axis=0) - 1) * rates[0] < 1) & (rates[0] > 0)
-    return _smoothed(x, x.sum(axis=0, where=early) / np.maximum(early.sum(axis=0), 1), rates, phase)
+    remembered = (np.cumsum(seen, axis=0) - 1) * rates[0] < 1
+    early = seen & remembered & (rates[0] > 0)
+    start = x.sum(axis=0, where=early) / np.maximum(early.sum(axis=0), 1)
+    return _smooth_from(start, x, rates, phase)
 
 
-def _smoothed(x: Floats, start: Floats, rates: Floats, phase: Ints) -> tuple[Floats, Floats]:
+def _smooth_from(start: Floats, x: Floats, rates: Floats, phase: Ints) -> tuple[Floats, Floats]:
     level, season = np.empty((2, *x.shape))
     smooth_rows(np.ascontiguousarray(x), start, np.array(rates, order="C"), phase, level, season)
     return level, season

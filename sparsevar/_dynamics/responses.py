@@ -55,13 +55,9 @@ class Shock:
         """(steps + 1, response, impulse), not summed."""
         memory.require(24 * (steps + 1) * process.q**2, "These responses", "Ask for fewer steps.")
         impacts = self._impacts(process)
-        paths = np.zeros((steps + 1, *impacts.shape[1:]))
-        paths[: len(impacts)] = impacts[: steps + 1]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for path, state in zip(paths[1:], process.evolve(paths[:1]), strict=False):
-                state += path
-                path[:] = state
-        return require_finite(paths)
+        inputs = np.zeros((steps + 1, *impacts.shape[1:]))
+        inputs[: len(impacts)] = impacts[: steps + 1]
+        return process.run(inputs[:0], inputs)
 
     def _impacts(self, process: Process) -> Floats:
         """What an impulse adds directly, at its own step and any later ones."""

@@ -6,7 +6,7 @@ noise: first that of the history's last gaps, then that of each step's shocks.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Self
 
 import numpy as np
@@ -47,7 +47,7 @@ class PredictiveDistribution:
         past = FilledHistory.condition(
             fit, panel, part, mean[0], conditioning_start(part.values, order + fit.lost)
         )
-        split = None if found is None else found.split(past.part, panel, future_exog)
+        split = None if found is None else found.decompose(past.part, panel, future_exog)
         values = past.part.values if split is None else split.remainder[: len(part)]
         recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
         z = process.scaling.standardize(values[recent] - mean[0])
@@ -97,15 +97,8 @@ def propagate(
     fit: Fit, start: list[Floats] | Floats, shocks: Iterable[Floats] = ()
 ) -> Iterator[Floats]:
     """The series' deviations (q, k) without end, from remainders ``start`` and later shocks."""
-
-    def later() -> Iterator[Floats]:
-        coming = chain(shocks, repeat(np.zeros((1, 1))))
-        for state, shock in zip(fit.process.evolve(start), coming, strict=False):
-            state += shock
-            yield state
-
-    remainders = chain(start, later())
-    return remainders if fit.components is None else fit.components.respond(remainders)
+    remainders = chain(start, fit.process.evolve(start, shocks))
+    return remainders if fit.components is None else fit.components.to_series(remainders)
 
 
 def shock_root(process: Process, variance: Floats | None = None) -> Floats:

@@ -67,7 +67,7 @@ class FilledHistory:
         limit = np.where(growth, _GROWTH_STRIDE / process.scaling.scale, np.inf)
 
         for _ in range(_GROWTH_STEPS if growth[series].any() else 1):
-            split = None if fit.components is None else fit.components.split(part, panel)
+            split = None if fit.components is None else fit.components.decompose(part, panel)
             remainder = values if split is None else split.remainder
             z = (remainder[first:] - offset - process.scaling.center) / process.scaling.scale
             errors = process.residuals(np.nan_to_num(z), exog) if len(predictable) else z[:0]
@@ -101,7 +101,7 @@ class FilledHistory:
             return root
         root[self.rows[late] - length + n, self.series[late]] = self.posterior.last(len(late))
         found = self.fit.components
-        return root if found is None else np.array(list(found.isolate(root)))
+        return root if found is None else np.array(list(found.to_remainders(root)))
 
 
 def known_exog(fit: Fit, exog: Floats) -> Floats:
@@ -124,7 +124,7 @@ def _guess(fit: Fit, panel: Panel, part: Replicate) -> Floats:
     centre, found = fit.process.scaling.center, fit.components
     if found is None:
         return np.broadcast_to(centre, part.values.shape)
-    split, undifferenced = found.split(part, panel), found.transforms.orders == 0
+    split, undifferenced = found.decompose(part, panel), found.transforms.orders == 0
     x = split.level + split.season + split.driven + centre * (found.rates[0] == 0)
     x = np.exp(x, out=x, where=fit.logged & undifferenced)
     return np.where(undifferenced, x, pd.DataFrame(part.values).ffill().bfill().to_numpy())
@@ -141,7 +141,7 @@ def _filter_response(fit: Fit, rows: Ints, length: int) -> Floats:
         int(np.clip(affordable, _SHORTEST_RESPONSE, _LONGEST_RESPONSE)), length - rows[0] + 1
     )
     impulse = chain([np.ones((q, 1))], repeat(np.zeros((q, 1)), max(longest - 1, fit.lost)))
-    filter_response = np.array(list(fit.components.isolate(impulse)))[..., 0]
+    filter_response = np.array(list(fit.components.to_remainders(impulse)))[..., 0]
     return filter_response[: np.flatnonzero(np.abs(filter_response).max(axis=1) > 1e-10)[-1] + 1]
 
 

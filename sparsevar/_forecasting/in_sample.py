@@ -96,7 +96,7 @@ def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
             part.values,
         )
         if fit.components is not None:
-            split = fit.components.split(part, panel)
+            split = fit.components.decompose(part, panel)
             level, season, remainder = split.level, split.season, split.remainder
         blocks.append(np.hstack([level + mean, season, remainder - mean]))
     columns = pd.MultiIndex.from_product(

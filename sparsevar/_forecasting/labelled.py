@@ -18,7 +18,7 @@ from sparsevar._forecasting.distribution import PredictiveDistribution
 from sparsevar._forecasting.in_sample import driven, with_unknown_exog
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
-from sparsevar._var.ends import conditioning_start, kept
+from sparsevar._var.ends import conditioning_start, last_rows
 from sparsevar._var.fit import Fit
 from sparsevar._var.fitting import require_each_longer
 from sparsevar._var.offsets import offsets
@@ -141,4 +141,4 @@ def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
     replicates = tuple(map(complete, panel.replicates))
     panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
     means = offsets(fit, with_unknown_exog(panel, fit))
-    return kept(panel, fit.process, fit.components, fit.shock_model), means
+    return last_rows(panel, fit.process, fit.components, fit.shock_model), means

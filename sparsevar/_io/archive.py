@@ -40,7 +40,9 @@ _CURVES = ("curve", "precision_curve")
 _CSR = ("data", "indices", "indptr")
 _SCALING = ("center", "scale", "varies")
 _SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
-_MEANS, _OFFSETS = ("common", "between", "within", "persistence"), ("offsets", "doubts")
+_MEANS = {name: name for name in ("common", "between", "within", "persistence")}
+_OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
+"""From a member's name to its field's."""
 _TRANSFORMS = ("links", "differences", "floor")
 _VERSION_1 = {
     "class": "SparseVAR",
@@ -170,7 +172,8 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
     if fit.shock_model is not None:
         yield from ((f"spread/{key}", getattr(fit.shock_model, key)) for key in _SPREAD)
     if fit.means is not None:
-        yield from ((f"means/{key}", getattr(fit.means, key)) for key in _MEANS + _OFFSETS)
+        for key, field in (_MEANS | _OFFSETS).items():
+            yield f"means/{key}", getattr(fit.means, field)
     if (parts := fit.components) is not None:
         named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
         named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
@@ -214,7 +217,10 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     if document["means"]:
         shapes = dict.fromkeys(_MEANS, (q,)) | dict.fromkeys(_OFFSETS, (len(lengths), q))
         means = Means(*(array(f"means/{key}", shape) for key, shape in shapes.items()))
-        _expect(min(means.between.min(), means.within.min(), means.doubts.min()) >= 0, "a mean")
+        _expect(
+            min(means.between.min(), means.within.min(), means.offset_variances.min()) >= 0,
+            "a mean",
+        )
     notes = _version_1_notes(document) if document["notes"] is None else document["notes"]
     _expect(all(isinstance(text, str) for text in notes.values()), "a note")
     return Fit(

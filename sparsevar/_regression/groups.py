@@ -23,7 +23,7 @@ class Path(Protocol):
         """The smallest penalty that keeps B at its anchor. Call it before any solve."""
 
     def solve(self, alpha: float, tol: float, max_iter: int) -> csr_array:
-        """B (q, d)."""
+        """B at this penalty, (q, d)."""
 
 
 class ColumnGroups:

@@ -42,15 +42,16 @@ class JointPath:
             given = self._update_precision(tol / 10), self._weights, self._anchor, self._coef
             path = self._grouping.path(self._moments, *given)
             self._coef = path.solve(alpha, tol, _PASSES_PER_ROUND)
-            self.converged, self.n_iter = path.n_iter == 1, self.n_iter + 1
+            self.converged = path.n_iter == 1
+            self.n_iter += 1
             if self._precision is not None and not self._precision.converged:
-                self.converged = (
-                    False  # Ω is all but singular, and further rounds only add to that.
-                )
+                # Ω is all but singular, and further rounds only add to that.
+                self.converged = False
                 break
         return self._coef
 
     def _update_precision(self, tol: float) -> csr_array:
+        """Estimate Ω from the current residuals, starting from the last one."""
         step = PrecisionStep(self._moments, self._coef, self._floor, scale_free=False)
         self._precision = step.solve(self._alpha_precision, tol, self._precision)
         return self._precision.matrix

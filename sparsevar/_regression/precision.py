@@ -11,8 +11,11 @@ from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
 
 EBIC_GAMMA = 0.5
+"""Foygel and Drton's (2010) choice."""
 _EXACT_FIT_FLOOR = 1e-10
+"""A smaller share of a response's variance is rounding."""
 _SATURATED_FLOOR = 1e-2
+"""The share of a response's variance that stays unexplained where a perfect fit is possible."""
 
 
 def can_interpolate(moments: Moments) -> bool:
@@ -21,7 +24,7 @@ def can_interpolate(moments: Moments) -> bool:
 
 
 def variance_floor(moments: Moments, anchor: csr_array) -> Floats:
-    """(q,) the least residual variance that Ω may assume.
+    """The least residual variance that Ω may assume, (q,).
 
     With as many predictors as rows any equation can fit perfectly, and the objective falls without
     bound as its ω_kk grows. Then at most 99% of the variance may count as explained. Otherwise the
@@ -45,11 +48,12 @@ class PrecisionStep:
     def __init__(
         self, moments: Moments, coef: csr_array, floor: Floats, *, scale_free: bool
     ) -> None:
-        self.n, self._q = moments.n, max(int(np.count_nonzero(moments.y_variance)), 2)
+        self.n = moments.n
+        self._q = max(int(np.count_nonzero(moments.y_variance)), 2)
         self.S = S = moments.residual_covariance(coef)
         exact = S.diagonal() <= _EXACT_FIT_FLOOR * moments.y_variance
         S[exact], S[:, exact] = 0.0, 0.0  # Rounding errors are no shocks.
-        self.live = ~exact & (moments.y_variance > 0)
+        self.has_shocks = ~exact & (moments.y_variance > 0)
         self.variance = np.maximum(S.diagonal(), floor)
         np.fill_diagonal(S, self.variance)
         self._scale = np.sqrt(self.variance) if scale_free else np.ones(len(S))

@@ -23,8 +23,11 @@ from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._typing import Floats
 
 _RELATIVE_CHANGE = 1e-2
+"""The paper's stopping rule."""
 _MAX_ROUNDS = 50
+"""A bound for cycles that the stopping rule misses."""
 _LASSO_STEPS = 25
+"""Of the grid, which then reaches a thousandth of its start."""
 
 
 def fit_published(
@@ -88,7 +91,9 @@ class _TraceBic:
 
 
 def _separate_lassos(moments: Moments, prior: Prior, tol: float) -> csr_array:
-    (q, d), n, zero = moments.shape, moments.n, csr_array(moments.shape)
+    """The starting B, (q, d): for each equation the lasso with the best BIC."""
+    (q, d), n = moments.shape, moments.n
+    zero = csr_array(moments.shape)
     entries = ColumnGroups(q, np.ones(d, dtype=np.int64), PENALTIES["lasso"])
     weights = prior.weights(entries)
     largest = (np.abs(moments.gradient(moments.targets)) / weights).max(axis=1, keepdims=True)

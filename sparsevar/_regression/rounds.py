@@ -79,7 +79,9 @@ def prepare(
         step = PrecisionStep(moments, previous, floor, scale_free=True)
         variance = step.variance
         if settings.adaptive_precision:
-            alpha_precision = max(alpha_precision, _least_coupling_penalty(step.n, step.live.sum()))
+            alpha_precision = max(
+                alpha_precision, _least_coupling_penalty(step.n, step.has_shocks.sum())
+            )
         full = step.solve(alpha_precision, tol).matrix
         del step  # It holds a q × q matrix.
         precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())

@@ -19,10 +19,13 @@ from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
-_SERIES_FOLDS, _LEAST_HELD_OUT = 2000, 50
-"""Folds times responses, and rows. A score over so many terms is steady without every fold."""
-_CELLS_PER_CHUNK = 1 << 22
+_ENOUGH_TERMS = 2000
+"""A score over this many folds times responses is steady without the other folds."""
+_LEAST_HELD_OUT = 50
+"""The rows that are held out however many responses there are."""
 _MOST_RESIDUALS = 10_000
+"""The rows that suffice to tune Ω."""
+_CELLS_PER_CHUNK = 1 << 22
 _ROUNDING = 1e-12
 """A column with less than this share of its sum of squares left after projection is constant."""
 
@@ -53,12 +56,12 @@ class Samples:
 
     @classmethod
     def from_design(cls, design: Design, run: Map, *, folded: bool) -> Self:
-        """Pass over the rows."""
+        """Form the moments in one pass over the rows, with held-out folds if ``folded``."""
         parts = [design.rows]
         if folded:
             parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
         build = _from_rows if len(design.rows) < design.d else _from_products
-        return cls(*build(design, parts, _judges(parts, design.q), run), design)
+        return cls(*build(design, parts, _held_out_folds(parts, design.q), run), design)
 
     @property
     def whole(self) -> Moments:
@@ -78,8 +81,9 @@ class Samples:
     def residuals(self, coef: csr_array) -> tuple[Floats, Ints]:
         """Rows of residuals and their folds: all, or an even spread of very many."""
         design, free = self.design, self.free_coef(coef)
-        picked = np.arange(0, len(design.rows), -(-len(design.rows) // _MOST_RESIDUALS))
-        step, parts = _CELLS_PER_CHUNK // (design.d + design.q) + 1, []
+        picked = np.arange(0, len(design.rows), ceil(len(design.rows) / _MOST_RESIDUALS))
+        step = _CELLS_PER_CHUNK // (design.d + design.q) + 1
+        parts = []
         for rows in np.split(design.rows[picked], range(step, len(picked), step)):
             z, x, y = np.hsplit(design.take(rows)[: len(rows)], [design.n_free, -design.q])
             parts.append(y - z @ free.T - (coef @ x.T).T)
@@ -100,19 +104,20 @@ def require_memory(n: int, d: int, q: int, n_groups: int) -> None:
 
 
 _Built = tuple[list[Moments], list[Moments], Floats]
+"""The training moments, the held-out moments and the projection of :class:`Samples`."""
 
 
-def _judges(parts: list[Ints], q: int) -> list[int]:
+def _held_out_folds(parts: list[Ints], q: int) -> list[int]:
     """The folds to hold out: all, or for very many responses an even spread that has the last."""
     if len(parts) < 2:
         return []
-    wanted = max(2, ceil(_SERIES_FOLDS / q), ceil(_LEAST_HELD_OUT / min(map(len, parts))))
+    wanted = max(2, ceil(_ENOUGH_TERMS / q), ceil(_LEAST_HELD_OUT / min(map(len, parts))))
     count = min(wanted, len(parts))
     return [len(parts) * k // count - 1 for k in range(1, count + 1)]
 
 
-def _from_rows(design: Design, parts: list[Ints], judges: list[int], run: Map) -> _Built:
-    """Either form, for few rows."""
+def _from_rows(design: Design, parts: list[Ints], held_out_folds: list[int], run: Map) -> _Built:
+    """The moments of a design with fewer rows than predictors, in the cheaper of their forms."""
     z, n, d = design.n_free, len(design.rows), design.d
     blocks, wide = list(run(design.take, parts)), prefers_wide(n, d, design.q)
 
@@ -129,12 +134,14 @@ def _from_rows(design: Design, parts: list[Ints], judges: list[int], run: Map) -
         projection = _extend(projection, products[:, :z], blocks[f][:, :z].T @ blocks[f])
         return training, _held_out_rows(design, blocks[f], n_out, projection)
 
-    training, (projection, *held_out) = zip(*run(leave_out, [None, *judges]), strict=True)
+    training, (projection, *held_out) = zip(*run(leave_out, [None, *held_out_folds]), strict=True)
     return list(training), held_out, projection
 
 
-def _from_products(design: Design, parts: list[Ints], judges: list[int], run: Map) -> _Built:
-    """The Gram form. A training set's products are the total's less its held-out fold's."""
+def _from_products(
+    design: Design, parts: list[Ints], held_out_folds: list[int], run: Map
+) -> _Built:
+    """The moments as Gram matrices. A training set's are the total less its held-out fold's."""
     z, n, width = design.n_free, len(design.rows), design.n_free + design.d + design.q
     step = max(1, _CELLS_PER_CHUNK // width)
     chunks = [
@@ -169,7 +176,7 @@ def _from_products(design: Design, parts: list[Ints], judges: list[int], run: Ma
         cross = (product[z:, :z] - projection.T @ product[:z, :z] / 2) @ projection
         return training, _split(product[z:, z:] - cross - cross.T, design.d, n_out)
 
-    folds = list(run(leave_out, judges))
+    folds = list(run(leave_out, held_out_folds))
     whole, projection = summarise(total, n)
     return [whole, *(pair[0] for pair in folds)], [pair[1] for pair in folds], projection
 
@@ -198,10 +205,12 @@ def _extend(projection: Floats, trained: Floats, products: Floats) -> Floats:
 
 
 def _held_out_rows(design: Design, block: Floats, n: int, projection: Floats) -> Moments:
+    """The moments of a held-out block ``[Z | X | Y]``, less its training rows' projection."""
     free, rest = np.hsplit(block, [design.n_free])
     x, y = np.hsplit(rest - free @ projection, [design.d])
     return Moments.from_data(x, y, n, wide=True)
 
 
 def _split(products: Floats, d: int, n: int) -> Moments:
+    """The moments of n rows, from the cross products of ``[X | Y]``."""
     return Moments(n, products[:d, :d] / n, products[d:, :d] / n, products[d:, d:] / n)

@@ -56,13 +56,13 @@ class _AdaptiveStep:
 
     def __init__(self, plain: PrecisionStep, rows: Floats, folds: Ints) -> None:
         self._plain, self._folds = plain, folds
-        self._rows = rows[:, plain.live] / np.sqrt(plain.variance[plain.live])
+        self._rows = rows[:, plain.has_shocks] / np.sqrt(plain.variance[plain.has_shocks])
         found = _ledoit_wolf(self._rows) * len(rows) / plain.n
         self._shrinkage = float(np.clip(found, _LEAST_SHRINKAGE, _MOST_SHRINKAGE))
 
     def solve(self, alpha: float, tol: float) -> Precision:
         """Ω with this threshold."""
-        live, variance = np.flatnonzero(self._plain.live), self._plain.variance
+        live, variance = np.flatnonzero(self._plain.has_shocks), self._plain.variance
         if len(live) < 2 or 2 * alpha >= 1:
             return Precision(diagonal(1 / variance), -np.log(variance).sum())
         correlation = self._plain.S if len(live) == len(variance) else self._plain.S[live][:, live]
@@ -70,7 +70,7 @@ class _AdaptiveStep:
             2 * alpha, tol, self._plain.n
         )
         place = diagonal(np.ones(len(variance)))[live]
-        matrix = place.T @ found.matrix @ place + diagonal(1.0 - self._plain.live)
+        matrix = place.T @ found.matrix @ place + diagonal(1.0 - self._plain.has_shocks)
         matrix = rescale(csr_array(matrix).sorted_indices(), 1 / np.sqrt(variance))
         return Precision(matrix, found.log_det - np.log(variance).sum(), found.converged)
 

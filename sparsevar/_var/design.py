@@ -58,7 +58,7 @@ class LaggedRegression:
     ) -> Estimate:
         """Fit to all predictable rows, or to those given."""
         if rows is None:
-            rows, _ = self.stack.predictable(self.order)
+            rows = self.stack.predictable(self.order)
         q, spec = len(self._y_unit), self.spec
         design = self.design(rows)
         n_penalised = int((~spec.free_exog).sum())
@@ -127,7 +127,7 @@ class LaggedRegression:
         if stack.gap_covariance is not None:
             blocks += [
                 self._block(x.swapaxes(0, 1), len(x))
-                for x in stack.gap_covariance.lagged(rows, weights, self.p)
+                for x in stack.gap_covariance.extra_rows(rows, weights, self.p)
             ]
         if stack.mean_std_error is not None:
             errors = stack.mean_errors(rows) * np.sqrt(weights)[:, None]

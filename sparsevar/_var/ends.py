@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar._components.parts import Components
 from sparsevar._components.volatility import MEMORY, ShockModel
-from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.panel import Panel
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats
 from sparsevar._var.process import Process
@@ -17,24 +17,24 @@ _MOVING_MEMORY = 10_000
 """The rows from which a moving level and season are found again."""
 
 
-def kept(
-    panel: Panel, process: Process, components: Components | None, spread: ShockModel | None
+def last_rows(
+    panel: Panel, process: Process, components: Components | None, shock_model: ShockModel | None
 ) -> Panel:
     """Copies of the rows on which forecasts and their intervals depend."""
-    least = 0 if spread is None else MEMORY + process.order
-
-    def end(part: Replicate) -> Replicate:
-        first = min(
-            conditioning_start(part.values, process.order + (components.lost if components else 0)),
-            len(part) - least,
-        )
-        if components is not None and (components.rates.any() or components.clock.step is None):
-            first = min(first, len(part) - _MOVING_MEMORY) if components.clock.step else 0
-        part = part.rows(max(first - (components.lost if components else 0), 0))
-        values = np.array(part.values, dtype=float)
-        return replace(part, values=values, index=part.index.copy(deep=True), exog=part.exog.copy())
-
-    return replace(panel, replicates=tuple(map(end, panel.replicates)))
+    lost = 0 if components is None else components.lost
+    parts = []
+    for part in panel.replicates:
+        first = conditioning_start(part.values, process.order + lost)
+        if shock_model is not None:
+            first = min(first, len(part) - MEMORY - process.order)
+        if components is not None and components.clock.step is None:
+            first = 0  # Without a calendar, a row's place in a season is its count from the start.
+        elif components is not None and components.rates.any():
+            first = min(first, len(part) - _MOVING_MEMORY)
+        part = part.rows(max(first - lost, 0))
+        values, index = np.array(part.values, dtype=float), part.index.copy(deep=True)
+        parts.append(replace(part, values=values, index=index, exog=part.exog.copy()))
+    return replace(panel, replicates=tuple(parts))
 
 
 def conditioning_start(values: Floats, order: int) -> int:
@@ -43,8 +43,8 @@ def conditioning_start(values: Floats, order: int) -> int:
         return 0
     first = max(_last_seen(values) + 1 - order - _LONGEST_MEMORY, 0)
     complete = np.concatenate([~np.isnan(chunk).any(axis=1) for chunk in chunks(values[first:])])
-    runs = np.convolve(complete, np.ones(order))[order - 1 :]
-    return first + int(np.flatnonzero(runs == order).max(initial=0))
+    complete_ahead = np.convolve(complete, np.ones(order))[order - 1 :]
+    return first + int(np.flatnonzero(complete_ahead == order).max(initial=0))
 
 
 def _last_seen(values: Floats) -> int:

@@ -15,67 +15,81 @@ from sparsevar._var.process import Process
 from sparsevar._var.stack import Stack
 
 _DRAWS = 4
+"""Of the gaps, for a sampled covariance. Their noise averages out over the many series."""
 
 
 def separate_autoregressions(stack: Stack) -> Process:
-    """A first process, from each series' pairs of successive observed values.
+    """A first process for EM, in which each series is an AR(1) of its own."""
+    slope, variance = np.zeros(stack.q), np.ones(stack.q)
+    run = np.cumsum(stack.depth == 0)
+    for j in np.flatnonzero(stack.scaling.varies):
+        z = (stack.values[:, j] - stack.scaling.center[j]) / stack.scaling.scale[j]
+        slope[j], variance[j] = _gappy_ar1(z, run)
+    return Process(
+        lags=(diagonal(slope),),
+        exog=np.zeros((1, stack.q, stack.exog.shape[1])),
+        intercept=np.zeros(stack.q),
+        precision=diagonal(1 / variance),
+        error_variance=variance,
+        scaling=stack.scaling,
+        exog_scaling=stack.exog_scaling,
+    )
+
+
+def _gappy_ar1(z: Floats, run: Ints) -> tuple[float, float]:
+    """The slope and error variance of one series, from successive values in the same ``run``.
 
     A series that is seen every k-th row has the k-th root of those pairs' correlation. Starting it
     at zero would leave EM at a saddle.
     """
-    q, replicate = stack.values.shape[1], np.cumsum(stack.depth == 0)
-    slope, variance = np.zeros(q), np.ones(q)
-    for j in np.flatnonzero(stack.scaling.varies):
-        z = (stack.values[:, j] - stack.scaling.center[j]) / stack.scaling.scale[j]
-        seen = np.flatnonzero(~np.isnan(z))
-        distance = np.where(np.diff(replicate[seen]) == 0, np.diff(seen), 0)
-        counts = np.bincount(distance, minlength=2)[1:]
-        if (count := counts.max()) > 2:
-            k = counts.argmax() + 1
-            past, present = z[seen[:-1][distance == k]], z[seen[1:][distance == k]]
-            rho = 2 * past @ present / (past @ past + present @ present + 1e-12)
-            slope[j] = np.sign(rho) * abs(rho) ** (1 / k)
-            # One more, typical, error keeps a series with few pairs from looking certain.
-            error = (((present - rho * past) ** 2).sum() + 1 - rho**2) / (count + 1)
-            variance[j] = error / (slope[j] ** (2 * np.arange(k))).sum() + 1e-10
-    no_exog = np.zeros((1, q, stack.exog.shape[1]))
-    scalings = stack.scaling, stack.exog_scaling
-    return Process(
-        (diagonal(slope),), no_exog, np.zeros(q), diagonal(1 / variance), variance, *scalings
-    )
+    seen = np.flatnonzero(~np.isnan(z))
+    distance = np.where(np.diff(run[seen]) == 0, np.diff(seen), 0)
+    k = np.bincount(distance, minlength=2)[1:].argmax() + 1
+    past, present = z[seen[:-1][distance == k]], z[seen[1:][distance == k]]
+    if len(past) <= 2:
+        return 0.0, 1.0
+    correlation = 2 * past @ present / (past @ past + present @ present + 1e-12)
+    slope = np.sign(correlation) * abs(correlation) ** (1 / k)
+    # One more, typical, error keeps a series with few pairs from looking certain.
+    squares = ((present - correlation * past) ** 2).sum() + 1 - correlation**2
+    k_step_variance = squares / (len(past) + 1)
+    return slope, k_step_variance / (slope ** (2 * np.arange(k))).sum() + 1e-10
 
 
 def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
-    """The stack with its gaps' distribution under this process.
+    """The stack with the mean and covariance of its gaps under this process.
 
     An ``exact`` covariance serves only designs with the process's own number of lags.
     """
-    bare = replace(stack, fill=None, gap_covariance=None)
-    rows, series = stack.gaps
-    if not exact:  # Gaps take their random numbers in an order that ignores that of the columns.
-        shape = sum(
-            np.nansum(np.abs(stack.scaling.standardize(x)), axis=0) for x in chunks(stack.values)
-        )
-        order = np.lexsort((np.asarray(shape)[series], rows))
-        rows, series = rows[order], series[order]
-    rows, series = (x[stack.scaling.varies[series]] for x in (rows, series))
+    stack = replace(stack, fill=None, gap_covariance=None)
+    rows, series = stack.gaps if exact else _gaps_in_any_column_order(stack)
+    uncertain = stack.scaling.varies[series]
+    rows, series = rows[uncertain], series[uncertain]
     if not len(rows):
-        return bare
-    predictable = stack.predictable(process.order)
-    posterior = condition(
-        process, rows, series, predictable, partial(one_step_errors, bare, process)
-    )
+        return stack
+    errors = partial(one_step_errors, stack, process)
+    posterior = condition(process, rows, series, stack.predictable(process.order), errors)
 
-    def spread(values: Floats) -> csr_array:
+    def in_place(values: Floats) -> csr_array:
         return csr_array((values, (rows, series)), stack.values.shape)
 
-    gap_covariance: Exact | Sampled
+    covariance: Exact | Sampled
     if exact:
-        gap_covariance = Exact(rows, series, posterior.band(), process.q)
+        covariance = Exact(rows, series, posterior.band(), process.q)
     else:
         noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS)) / np.sqrt(_DRAWS)
-        gap_covariance = Sampled(rows, tuple(map(spread, posterior.colour(noise).T)))
-    return replace(stack, fill=spread(posterior.mean), gap_covariance=gap_covariance)
+        covariance = Sampled(rows, tuple(map(in_place, posterior.deviations(noise).T)))
+    return replace(stack, fill=in_place(posterior.mean), gap_covariance=covariance)
+
+
+def _gaps_in_any_column_order(stack: Stack) -> tuple[Ints, Ints]:
+    """The gaps by row and then by their series' values, so that each keeps its random numbers."""
+    rows, series = stack.gaps
+    key = np.zeros(stack.q)
+    for chunk in chunks(stack.values):
+        key += np.nansum(np.abs(stack.scaling.standardize(chunk)), axis=0)
+    order = np.lexsort((key[series], rows))
+    return rows[order], series[order]
 
 
 def one_step_errors(stack: Stack, process: Process, rows: Ints) -> Floats:

@@ -17,7 +17,7 @@ from sparsevar._typing import Bools, Floats
 from sparsevar._var import orders
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.em import refill
-from sparsevar._var.ends import kept
+from sparsevar._var.ends import last_rows
 from sparsevar._var.filling import fill, separate_autoregressions
 from sparsevar._var.fit import Choices, Fit, InitialRows
 from sparsevar._var.own_lags import OwnLags
@@ -55,7 +55,9 @@ def fit_design(
     if spec.request is not None and (periods := spec.request.too_long(panel)):
         listed = " and ".join(f"{period:g}" for period in periods)
         fitted.notes["Left out"] = f"the season of {listed} rows, which needs two full cycles"
-    return replace(fitted, end=kept(panel, fitted.process, components, fitted.shock_model)), lagged
+    return replace(
+        fitted, end=last_rows(panel, fitted.process, components, fitted.shock_model)
+    ), lagged
 
 
 def fit_remainders(
@@ -76,7 +78,7 @@ def fit_remainders(
             Stack.from_panel(panel if means is None else without(panel, means.offsets)),
             None,
         )
-        stack = stack if means is None else replace(stack, mean_std_error=means.mean_std_error)
+        stack = stack if means is None else replace(stack, mean_std_error=means.std_error)
         if len(stack.predictable(max(p or 1, spec.exog_lags))) < MIN_ROWS:
             raise ValueError("Too few rows: the days have too few beeps for this many lags.")
         sizes = stack.scaling.scale * stack.scaling.varies

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
 from sparsevar._solvers.banded import add_blocks
+from sparsevar._solvers.moments import semidefinite_root
 from sparsevar._typing import Floats, Ints
 
 
@@ -24,19 +24,20 @@ class Exact:
     band: Floats
     q: int
 
-    def lagged(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
+    def extra_rows(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
         """Arrays (r, p + 1, q) of deviations at lags 0 to p, for the design's weighted ``rows``."""
         gappy, place = np.unique(self.series, return_inverse=True)
-        total = np.zeros(((p + 1) * len(gappy),) * 2)
-        windows = np.searchsorted(self.rows, rows - p), np.searchsorted(self.rows, rows + 1)
-        add_blocks(
-            total, self.band, *windows, rows * len(gappy), place - self.rows * len(gappy), weights
-        )
-        factor, pivots, rank, _ = lapack.dpstrf(total)
-        root = np.zeros((rank, p + 1, self.q))
-        lag, column = np.divmod(pivots - 1, len(gappy))
-        root[:, lag, gappy[column]] = np.triu(factor[:rank])
-        yield root
+        width = len(gappy)
+        covariance = np.zeros(((p + 1) * width, (p + 1) * width))
+        first_gap = np.searchsorted(self.rows, rows - p)
+        last_gap = np.searchsorted(self.rows, rows + 1)
+        # Row t's lag l of the gappy series j has the position l · width + j in the covariance.
+        offsets = place - self.rows * width
+        add_blocks(covariance, self.band, first_gap, last_gap, rows * width, offsets, weights)
+        root = semidefinite_root(covariance)
+        deviations = np.zeros((len(root), p + 1, self.q))
+        deviations[..., gappy] = root.reshape(len(root), p + 1, width)
+        yield deviations
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Sampled:
     rows: Ints
     draws: tuple[csr_array, ...]
 
-    def lagged(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
-        """As for :class:`Exact`."""
+    def extra_rows(self, rows: Ints, weights: Floats, p: int) -> Iterator[Floats]:
+        """For each draw, the deviations (r, p + 1, q) of the ``rows`` that reach a gap."""
         among = np.isin(rows, np.unique(self.rows)[:, None] + np.arange(p + 1))
         uncertain, roots = rows[among], np.sqrt(weights[among])[:, None, None]
         windows = (uncertain[:, None] - np.arange(p + 1)).ravel()

@@ -26,7 +26,7 @@ class Posterior:
     factor: Floats
     """U, banded, with ``H = UᵀU``."""
 
-    def colour(self, noise: Floats) -> Floats:
+    def deviations(self, noise: Floats) -> Floats:
         """Turn white noise (gaps, r) into deviations from the mean."""
         return np.asarray(lapack.dtbtrs(self.factor, noise)[0])
 
@@ -62,45 +62,68 @@ def condition(
     ``predictable`` lists the rows that have a full past, and ``errors`` gives their one-step errors
     with u at zero. Any other row is a priori standard normal.
     """
-    n, q = len(rows), process.q
-    filter_response = np.ones((1, q)) if through is None else through.filter_response
-    span = len(filter_response) + process.p
+    q = process.q
+    response = np.ones((1, q)) if through is None else through.filter_response
+    span = len(response) + process.p
     reached = np.unique(np.unique(rows)[:, None] + np.arange(span))
-    touched, loose = np.intersect1d(reached, predictable), np.setdiff1d(reached, predictable)
-    bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(n)).max())
+    predicted = np.intersect1d(reached, predictable)
+    initial = np.setdiff1d(reached, predictable)
+    if through is None:
+        initial_values = np.zeros(len(initial) * q)
+    else:
+        initial = initial[(initial >= 0) & (initial < len(through.z))]
+        initial_values = through.z[initial].ravel()
+    has_prior = ~np.isnan(initial_values)
 
-    # Column j of these holds the effects of a gap in series j, on `span` rows one below another.
-    cells = np.arange(filter_response.size)
-    on_z = csr_array((filter_response.ravel(), (cells, cells % q)), (span * q, q))
-    on_errors = on_z - sum(
-        kron(eye_array(span, k=-lag), matrix, "csr") @ on_z
-        for lag, matrix in enumerate(process.lags, 1)
-    )
-    weighted = kron(eye_array(span), process.precision, "csr") @ on_errors
+    on_values, on_errors = _effects(process, response, span)
+    on_weighted_errors = kron(eye_array(span), process.precision, "csr") @ on_errors
+    bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(len(rows))).max())
     memory.require(
-        n * (60 * bandwidth + 60 * weighted.nnz / q),
-        f"Filling {n:,} missing values",
+        60 * len(rows) * (bandwidth + on_weighted_errors.nnz / q),
+        f"Filling {len(rows):,} missing values",
         "Drop the emptiest series or rows, or fill the gaps beforehand.",
     )
+    J = _jacobian(on_errors, rows, series, predicted)
+    weighted_J = _jacobian(on_weighted_errors, rows, series, predicted)
+    prior_J = _jacobian(on_values, rows, series, initial)[has_prior]
 
-    def jacobian(effects: csr_array, among: Ints) -> csc_array:
-        """(len(among) · q, n) each gap's effects on these rows."""
-        entries = csc_array(effects)[:, series].tocoo()
-        place = np.full(reached[-1] - rows[0] + 1, -1)
-        place[among - rows[0]] = np.arange(len(among))
-        block = place[rows[entries.col] - rows[0] + entries.row // q]
-        where = (block * q + entries.row % q)[block >= 0], entries.col[block >= 0]
-        return csc_array((entries.data[block >= 0], where), (len(among) * q, n))
+    factor = _banded_cholesky(J.T @ weighted_J + prior_J.T @ prior_J, bandwidth)
+    gradient = weighted_J.T @ errors(predicted).ravel() + prior_J.T @ initial_values[has_prior]
+    return Posterior(cho_solve_banded((factor, False), -gradient), factor)
 
-    if through is not None:
-        loose = loose[(loose >= 0) & (loose < len(through.z))]
-    start = np.zeros(len(loose) * q) if through is None else through.z[loose].ravel()
-    prior, weighted_J = jacobian(on_z, loose)[start == start], jacobian(weighted, touched)
-    H = (jacobian(on_errors, touched).T @ weighted_J + prior.T @ prior).tocoo()
-    upper = H.row <= H.col
-    band = np.zeros((bandwidth, n), order="F")
-    band[bandwidth - 1 + H.row[upper] - H.col[upper], H.col[upper]] = H.data[upper]
-    band[-1] *= 1 + 1e-12
-    factor = cholesky_banded(band, overwrite_ab=True)
-    pull = -(weighted_J.T @ errors(touched).ravel() + prior.T @ start[start == start])
-    return Posterior(cho_solve_banded((factor, False), pull), factor)
+
+def _effects(process: Process, response: Floats, span: int) -> tuple[csr_array, csr_array]:
+    """What a unit in series j adds to the remainders and to the errors of ``span`` rows.
+
+    Both are (span · q, q), with a column for each j and the rows one below another.
+    """
+    q, cells = process.q, np.arange(response.size)
+    on_values = csr_array((response.ravel(), (cells, cells % q)), (span * q, q))
+    on_errors = on_values
+    for lag, matrix in enumerate(process.lags, 1):
+        on_errors = on_errors - kron(eye_array(span, k=-lag), matrix, "csr") @ on_values
+    return on_values, on_errors
+
+
+def _jacobian(effects: csr_array, rows: Ints, series: Ints, among: Ints) -> csc_array:
+    """The ``effects`` of each gap on the sorted rows ``among``, (len(among) · q, gaps)."""
+    q = effects.shape[1]
+    entries = csc_array(effects)[:, series].tocoo()
+    delay, affected = np.divmod(entries.row, q)
+    place = np.full(rows[-1] - rows[0] + effects.shape[0] // q, -1)
+    place[among - rows[0]] = np.arange(len(among))
+    block = place[rows[entries.col] - rows[0] + delay]
+    wanted = block >= 0
+    where = (block * q + affected)[wanted], entries.col[wanted]
+    return csc_array((entries.data[wanted], where), (len(among) * q, len(rows)))
+
+
+def _banded_cholesky(matrix: csc_array, bandwidth: int) -> Floats:
+    """The upper Cholesky factor of a sparse banded matrix, in LAPACK's banded layout."""
+    entries = matrix.tocoo()
+    upper = entries.row <= entries.col
+    row, column = entries.row[upper], entries.col[upper]
+    band = np.zeros((bandwidth, matrix.shape[0]), order="F")
+    band[bandwidth - 1 + row - column, column] = entries.data[upper]
+    band[-1] *= 1 + 1e-12  # Rounding must not cost the matrix its definiteness.
+    return np.asarray(cholesky_banded(band, overwrite_ab=True))

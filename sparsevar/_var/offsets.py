@@ -9,13 +9,14 @@ from sparsevar._var.fit import Fit
 
 
 def offsets(fit: Fit, panel: Panel | None = None) -> Floats:
-    """(replicates, 2, q) offsets from the common mean and their variances; or the fit's own.
+    """The offsets from the common mean and their variances, (replicates, 2, q).
 
-    A replicate that the fit knows keeps its offset, unless it now has more rows than it had then.
+    Without a panel they are the training replicates'. One that the fit knows keeps its offset,
+    unless it now has more rows than it had then.
     """
     if fit.means is None:
         return np.zeros((len((panel or fit.end).replicates), 2, fit.process.q))
-    trained = np.stack([fit.means.offsets, fit.means.doubts], axis=1)
+    trained = np.stack([fit.means.offsets, fit.means.offset_variances], axis=1)
     if panel is None:
         return trained
     known = {part.key: r for r, part in enumerate(fit.end.replicates)} if panel.level else {}
@@ -29,7 +30,7 @@ def offsets(fit: Fit, panel: Panel | None = None) -> Floats:
 
 
 def _continues(part: Replicate, trained: Replicate) -> bool:
-    """Keys can be mere positions, so rows must agree where they overlap, or else come later."""
+    """Whether the rows agree where they overlap, or else come later. Keys may be mere positions."""
     if part.index.nlevels != trained.index.nlevels or part.index.dtype != trained.index.dtype:
         return False
     positions = calendar.locate(trained.index, part.index)

@@ -1,9 +1,10 @@
 """A VAR process, apart from how it was estimated. All of it is on the standardized scale."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -46,12 +47,12 @@ class Process:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Ω⁻¹."""
+        """The shocks' covariance Ω⁻¹, (q, q)."""
         return invert(self.precision)
 
     @cached_property
     def cholesky(self) -> Floats:
-        """Its lower triangular root."""
+        """The lower triangular root of the covariance."""
         return np.linalg.cholesky(self.covariance)
 
     def drift(self, exog: Floats) -> Floats:
@@ -68,31 +69,28 @@ class Process:
         return errors
 
     def scaled_residuals(self, z: Floats, exog: Floats) -> Floats:
-        """The same in their standard deviations; NaN where a value that counts is missing."""
-        return self.residuals(z, exog) / np.sqrt(
-            np.where(self.error_variance > 0, self.error_variance, 1)
-        )
+        """One-step errors over their standard deviations; NaN where a value is missing."""
+        variance = np.where(self.error_variance > 0, self.error_variance, 1)
+        return self.residuals(z, exog) / np.sqrt(variance)
 
-    def evolve(self, past: Sequence[Floats] | Floats) -> Iterator[Floats]:
-        """Yield what the lags alone predict next, without end, from states given oldest first.
+    def evolve(self, past: Iterable[Floats], inputs: Iterable[Floats] = ()) -> Iterator[Floats]:
+        """The states that follow ``past``, without end, with one of ``inputs`` added to each.
 
-        States are (q,) or (q, r). What the caller adds in place to a yielded state, such as a
-        shock, is carried forward.
+        States are (q,) or (q, r), oldest first. Inputs count as zero once they run out.
         """
         recent = deque(past, maxlen=self.p)
-        while True:
-            state: Any = sum(
-                matrix @ old for matrix, old in zip(self.lags, reversed(recent), strict=False)
-            )
+        for added in chain(inputs, repeat(0.0)):
+            state: Any = added
+            for matrix, earlier in zip(self.lags, reversed(recent), strict=False):
+                state = state + matrix @ earlier
             recent.append(state)
             yield state
 
     def run(self, past: Floats, inputs: Floats) -> Floats:
-        """The path that follows the rows ``past`` when ``inputs[t]`` is added at each step."""
+        """The states that follow ``past``, one for each of ``inputs``."""
         path = np.empty_like(inputs)
         with np.errstate(over="ignore", invalid="ignore"):
-            for t, state in zip(range(len(inputs)), self.evolve(past), strict=False):
-                state += inputs[t]
+            for t, state in zip(range(len(inputs)), self.evolve(past, inputs), strict=False):
                 path[t] = state
         return require_finite(path)
 

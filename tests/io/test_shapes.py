@@ -249,7 +249,7 @@ def test_bulk_parsing_changes_no_result(read, edits):
     content = mangled(TALL[:1000].to_csv().encode(), edits)
     fast = outcome(read, content)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bulk.Middle, "of", lambda _: None)
+        patch.setattr(bulk.Middle, "find", lambda _: None)
         slow = outcome(read, content)
     assert (fast is None) == (slow is None)
     if fast is not None:

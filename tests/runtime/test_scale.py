@@ -65,7 +65,7 @@ def test_a_backtest_has_one_bar_on_one_line(y, monkeypatch, capsys):
 def test_two_folds_of_many_series_choose_as_five_do(monkeypatch):
     y = make_var(60, 300, random_state=0).y
     five = SparseVAR(2).fit(y)
-    monkeypatch.setattr(samples, "_SERIES_FOLDS", 100)
+    monkeypatch.setattr(samples, "_ENOUGH_TERMS", 100)
     two = SparseVAR(2).fit(y)
     assert not two.tuning_curve_.equals(five.tuning_curve_)
     assert 0.7 < two.alpha_ / five.alpha_ < 1.4
