@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._solvers.glasso_sweep import glasso_sweep
@@ -183,10 +183,11 @@ def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
     if not conditional_variance.min() > _MIN_EIGENVALUE:
         return None
     i, j = np.divmod(np.flatnonzero(beta != 0), len(beta))
-    half, k = beta[i, j] / (-2 * conditional_variance[i]), np.arange(len(beta))
-    omega = csr_array(
-        (np.r_[half, half, 1 / conditional_variance], (np.r_[i, j, k], np.r_[j, i, k]))
-    )
+    half = beta[i, j] / (-2 * conditional_variance[i])
+    k = np.arange(len(beta))
+    where = np.r_[i, j, k], np.r_[j, i, k]
+    # A pair's two halves are added up. SciPy 1.13.0's csr_array constructor fails to do that.
+    omega = coo_array((np.r_[half, half, 1 / conditional_variance], where)).tocsr()
     kept = beta[i, j]  # beta lends its memory to the factor.
     factor, failed = lapack.dpotrf(omega.toarray(out=beta).T, overwrite_a=True, clean=False)
     if not failed:
