@@ -1,21 +1,21 @@
 """The model as a forecaster in a backtest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sparsevar import _checks
 from sparsevar._api.job import Job, warn
 from sparsevar._data.panel import Panel
-from sparsevar._evaluation.forecasters import Hint, Outcome
+from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._evaluation.rolling import roll
 from sparsevar._forecasting import intervals
 from sparsevar._forecasting.distribution import PredictiveDistribution
 from sparsevar._typing import Floats
-from sparsevar._var.fit import Choices
-from sparsevar._var.fitting import fit
+from sparsevar._var.fitting import fit_panel
 from sparsevar._var.offsets import offsets
 from sparsevar._var.spec import Spec
+from sparsevar._var.warm_start import COLD, WarmStart
 
 
 def backtest(job: Job, plan: Plan, retune_every: int) -> BacktestResult:
@@ -25,7 +25,7 @@ def backtest(job: Job, plan: Plan, retune_every: int) -> BacktestResult:
     outcomes = roll(forecaster, plan, job.runner, retune_every)
     warn(warning for outcome in outcomes for warning in outcome.warnings)
     return BacktestResult(
-        plan, outcomes, outcomes[0].choices.p, job.spec.periods, job.runner.progress
+        plan, outcomes, outcomes[0].warm_start.p, job.spec.periods, job.runner.progress
     )
 
 
@@ -35,26 +35,15 @@ class _Forecaster:
     level: float | None
 
     def __call__(
-        self,
-        train: Panel,
-        future_exog: list[Floats],
-        choices: Choices | Hint | None,
-        n_threads: int,
+        self, train: Panel, future_exog: list[Floats], warm_start: WarmStart | None, n_threads: int
     ) -> Outcome:
-        spec = self.spec
-        if isinstance(choices, Hint):
-            spec, choices = replace(spec, outclassed=choices.choices.tuning.outclassed), None
-        fitted = fit(train, spec, n_threads, choices, shocks=self.level is not None)
-        ends = zip(fitted.end.replicates, future_exog, offsets(fitted), strict=True)
-        distributions = [PredictiveDistribution.from_history(fitted, train, *end) for end in ends]
-        bounds = (
-            None
-            if self.level is None
-            else intervals.ahead(fitted, distributions, intervals.tails(self.level))
-        )
-        return Outcome(
-            [x.median for x in distributions],
-            bounds,
-            fitted.lent or fitted.choices,
-            fitted.warnings(),
-        )
+        warm_start = warm_start or COLD
+        fitted = fit_panel(train, self.spec, n_threads, warm_start, shocks=self.level is not None)
+        fit = fitted.fit
+        ends = zip(fit.end.replicates, future_exog, offsets(fit), strict=True)
+        distributions = [PredictiveDistribution.from_history(fit, train, *end) for end in ends]
+        bounds = None
+        if self.level is not None:
+            bounds = intervals.ahead(fit, distributions, intervals.tails(self.level))
+        medians = [distribution.median for distribution in distributions]
+        return Outcome(medians, bounds, fitted.warm_start, fit.warnings())

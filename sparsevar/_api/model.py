@@ -181,9 +181,9 @@ class SparseVAR(BaseEstimator):
         panel = read_with_exog(y, exog)
         job = self._job(panel)
         spec = job.spec
-        fitting.require_each_longer(panel, max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
+        panel.require_each_longer(max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
         with self._bar("fitting"):
-            fit = fitting.fit(panel, spec, job.runner.n_threads)
+            fit = fitting.fit_panel(panel, spec, job.runner.n_threads).fit
             self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
         warn(self._fit.warnings())
         return self

@@ -17,7 +17,7 @@ from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
-from sparsevar._var.fitting import fit, fit_design
+from sparsevar._var.fitting import fit_panel
 from sparsevar._var.spec import Spec
 from sparsevar._words import NETWORKS
 
@@ -72,9 +72,9 @@ def _plain_regression(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit,
     per_pair = 200 * (spec.p or 4) ** 2 + 400 + bytes_per_pair
     memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
     with job.runner.bar("fitting"):
-        fitted, regression = fit_design(panel, spec, job.runner.n_threads)
-    warn(fitted.warnings())
-    return fitted, sample.plain(regression, fitted)
+        fitted = fit_panel(panel, spec, job.runner.n_threads)
+    warn(fitted.fit.warnings())
+    return fitted.fit, sample.plain(fitted.regression, fitted.fit)
 
 
 def response_bands(
@@ -114,7 +114,6 @@ class _Window:
 
     def __call__(self, stop: int, n_threads: int) -> tuple[Floats, list[Warning]]:
         parts = (part.rows(stop - self.length, stop) for part in self.panel.replicates)
-        fitted = fit(
-            replace(self.panel, replicates=tuple(filter(len, parts))), self.spec, n_threads
-        )
+        window = replace(self.panel, replicates=tuple(filter(len, parts)))
+        fitted = fit_panel(window, self.spec, n_threads).fit
         return connectedness.flows(fitted.process, self.spillover), fitted.warnings()

@@ -100,7 +100,7 @@ def _facts(fit: Fit, spec: Spec) -> dict[str, str]:
         "alpha": penalty("alpha", "cross-validation" if criterion == "CV" else criterion),
         "alpha_precision": penalty("alpha_precision", of_precision),
         "Own lags": "shrunk towards each series' own autoregression"
-        if tuning.prior
+        if tuning.anchored
         else "like any others",
         "Directed": f"{n_directed} of {q * (q - 1)} edges between different series",
         "Contemporaneous": f"{n_pairs} of {q * (q - 1) // 2} edges",

@@ -1,21 +1,25 @@
 """Separate autoregressions of many series at once, robust to wild values and changing volatility.
 
-Arrays are (q, n), a row per series, with NaN in the gaps and between replicates. Coefficients are
+Series are (q, n), a row each, with NaN in the gaps and between replicates. Coefficients are
 (q, p + 1): the intercept, then the lags.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._typing import Bools, Floats
 
-HORIZON = 6
-"""The most steps over which candidates are compared."""
+WINDOW = 15
+"""The rows over which volatility is taken as steady: few enough to follow a crisis."""
+_MOST_STEPS = 6
+"""Candidates are compared this far ahead, since one step says little about a level."""
 _MOST_ORIGINS = 400
-_WINDOW = 15
+"""More add time, and no precision that matters."""
+_WILD = 4.0
+"""An error of this many local mean errors is wild. Beyond it, a weight falls as its square."""
 _TINY = 1e-100
 
 
@@ -27,8 +31,10 @@ class Form:
     intercept: bool
 
 
-LEVELS, CENTRED = Form(False, True), Form(False, False)
-WALK, DRIFTING_WALK = Form(True, False), Form(True, True)
+LEVELS = Form(unit_root=False, intercept=True)
+CENTRED = Form(unit_root=False, intercept=False)
+WALK = Form(unit_root=True, intercept=False)
+DRIFTING_WALK = Form(unit_root=True, intercept=True)
 
 
 def enough_rows(q: int) -> int:
@@ -37,151 +43,169 @@ def enough_rows(q: int) -> int:
 
 
 class Autoregressions:
-    """Each series on a constant, its last value and its p − 1 last changes.
+    """Each series on a constant, its last value and its p − 1 last changes, by weighted rows.
 
-    Rows are weighted by their errors under a ``pilot_ar``, which is found here unless a fit to
-    nearly the same rows supplies it.
+    Attributes
+    ----------
+    count : (q,) the number of complete rows.
+    origins : the positions from which :meth:`errors` forecasts.
     """
 
-    def __init__(self, x: Floats, p: int, pilot_ar: Floats | None = None) -> None:
-        self.x, self.p, n = x, p, x.shape[1]
+    def __init__(self, x: Floats, p: int) -> None:
+        n = x.shape[1]
         lags = [x[:, p - lag : n - lag] for lag in range(p + 1)]
         changes = [lags[lag] - lags[lag + 1] for lag in range(1, p)]
         rows = np.stack([np.ones_like(lags[0]), lags[1], *changes, lags[0]], axis=1)
-        self.complete: Bools = ~np.isnan(rows.sum(axis=1))
-        self._rows = rows if self.complete.all() else np.where(self.complete[:, None], rows, 0.0)
-        self._weights = self._seen = self.complete.astype(float)
-        if pilot_ar is None:
-            self._weights = self._reweigh(_solve(*self.products(), LEVELS, pooled=False))
-            pilot_ar = _solve(*self.products(), LEVELS, pooled=False)
-        self.pilot_ar, self._weights = pilot_ar, self._reweigh(pilot_ar)
+        complete = ~np.isnan(rows.sum(axis=1))
+        if not complete.all():
+            rows = np.where(complete[:, None], rows, 0.0)
 
-    def products(self) -> tuple[Floats, Floats]:
-        """The weighted cross products of the rows, and each series' count of them."""
-        weighted = self._rows * self._weights[:, None]
-        return weighted @ self._rows.swapaxes(1, 2), self.complete.sum(axis=1).astype(float)
+        self.p, self._x = p, x
+        self.count: Floats = complete.sum(axis=1).astype(float)
+        self._steps = int(np.clip(n // 10, 1, _MOST_STEPS))
+        # An odd stride does not fall in step with the usual seasons.
+        stride = 2 * (ceil((n - self._steps - p + 1) / _MOST_ORIGINS) // 2) + 1
+        self.origins = range(p, n - self._steps + 1, stride)
 
-    def errors(self, coef: Floats) -> tuple[Floats, Ints]:
-        """(steps, q, origins) errors from a spread of origins, and those origins' positions."""
-        p, n = self.p, self.x.shape[1]
-        steps = int(np.clip(n // 10, 1, HORIZON))
-        stop, stride = n - steps + 1, (n - steps - p) // _MOST_ORIGINS + 1 | 1
-        path = [self.x[:, p - lag : stop - lag : stride] for lag in range(p, 0, -1)]
-        errors = np.empty((steps, *path[0].shape))
-        for h in range(steps):
+        self._products = rows @ rows.swapaxes(1, 2)
+        pilot, _ = self._least_squares(LEVELS)
+        errors = rows[:, -1] - (pilot[:, None] @ rows[:, :-1])[:, 0]
+        rounding = 1e-12 * np.abs(rows[:, -1]).max(axis=1, keepdims=True)
+        weights = _robust_weights(np.abs(errors) + rounding, complete, p)
+        self._products = (rows * weights[:, None]) @ rows.swapaxes(1, 2)
+
+    def add_mean_variance(self, share: Floats) -> None:
+        """Add back the ``share`` (q,) of the levels' variance that estimated means took out."""
+        level_and_response = np.ix_(range(len(share)), [1, -1], [1, -1])
+        self._products[level_and_response] += (share * self._products[:, -1, -1])[:, None, None]
+
+    def estimate(self, form: Form) -> Floats:
+        """The coefficients of this form, drawn towards the other series' if they prove alike."""
+        coef = self._pooled(form)
+        # From the last value and the changes, back to the lags.
+        padded = np.column_stack([-coef[:, 1], coef[:, 2:], np.zeros(len(coef))])
+        return np.column_stack([coef[:, 0], np.diff(padded, axis=1)])
+
+    def errors(self, coef: Floats) -> Floats:
+        """The errors (steps, q, origins) of iterated forecasts with these coefficients."""
+        start, stop, stride = self.origins.start, self.origins.stop, self.origins.step
+        path = [self._x[:, start - lag : stop - lag : stride] for lag in range(self.p, 0, -1)]
+        errors = np.empty((self._steps, *path[0].shape))
+        for step in range(self._steps):
             predicted = coef[:, :1] + coef[:, 1:2] * path[-1]
-            for lag in range(2, p + 1):
+            for lag in range(2, self.p + 1):
                 predicted += coef[:, lag, None] * path[-lag]
-            np.subtract(self.x[:, p + h : stop + h : stride], predicted, out=errors[h])
             path.append(predicted)
-        return errors, np.arange(p, stop, stride)
+            np.subtract(
+                self._x[:, start + step : stop + step : stride], predicted, out=errors[step]
+            )
+        return errors
 
-    def wandering(self, coef: Floats) -> Floats:
-        """(q,) how far towards a unit root these coefficients must go to explain the slow swings.
+    def share_of_slow_swings(self, coef: Floats) -> Floats:
+        """The share (q,) of the errors' slow swings that is beyond chance: a level that moves.
 
-        Errors that add up over √n rows to clearly more than chance show a level that moves.
+        It compares their variance over √n rows with that over one, as a variance ratio test does.
         """
-        p, x = self.p, self.x
-        errors = (
-            x[:, p:] - coef[:, :1] - sum(coef[:, [k]] * x[:, p - k : -k] for k in range(1, p + 1))
-        )
-        errors[~self.complete] = 0.0
-        limit = 3 * errors.std(axis=1, keepdims=True)
+        p, x = self.p, self._x
+        predicted = coef[:, :1] + sum(coef[:, [k]] * x[:, p - k : -k] for k in range(1, p + 1))
+        errors = np.nan_to_num(x[:, p:] - predicted)
+        limit = _WILD * errors.std(axis=1, keepdims=True)
         errors = np.clip(errors, -limit, limit)
         errors -= errors.mean(axis=1, keepdims=True)
-        rows = int(np.sqrt(x.shape[1]))
-        slow = rows * (uniform_filter1d(errors, rows, mode="constant") ** 2).sum(axis=1)
-        chance = (errors**2).sum(axis=1) * (1 + 2 * np.sqrt(4 / 3 / rows)) + _TINY
-        return np.asarray(1 - 1 / np.sqrt(np.maximum(slow / chance, 1)))
+        window = int(np.sqrt(x.shape[1]))
+        slow = window * (uniform_filter1d(errors, window, mode="constant") ** 2).sum(axis=1)
+        std_error = np.sqrt(4 / 3 / window)  # Of the ratio (Lo and MacKinlay, 1988).
+        by_chance = (errors**2).sum(axis=1) * (1 + 2 * std_error) + _TINY
+        return np.asarray(1 - 1 / np.sqrt(np.maximum(slow / by_chance, 1)))
 
-    @cached_property
-    def _nearby(self) -> Floats:
-        """The share of the rows around each that are complete."""
-        return np.maximum(smooth(self._seen[:1] if self.complete.all() else self._seen), 1e-6)
+    def _least_squares(self, form: Form) -> tuple[Floats, Floats]:
+        """Each series' own coefficients of this form, and their variances over the errors'."""
+        restricted = np.zeros((len(self.count), self.p + 1))
+        restricted[:, 1] = form.unit_root
+        return self._ridge(form, restricted, np.zeros_like(restricted))
 
-    def _reweigh(self, free: Floats) -> Floats:
-        """One over the local variance, and less where the row or one of its lags is wild."""
-        size = np.abs(self._rows[:, -1] - (free[:, None] @ self._rows[:, :-1])[:, 0])
-        seen = self._seen
-        overall = size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-        overall += 1e-12 * np.abs(self._rows[:, -1]).max(axis=1, keepdims=True) + _TINY
-        size /= overall
-        local = np.maximum(smooth(size), 0) / self._nearby + 0.2
-        size = size / local + _TINY
-        weights = seen / local**2 * np.minimum(1.5 / size, 1)
-        outlier_weight = np.minimum(4 / size, 1) ** 2
-        for lag in range(1, self.p + 1):
-            weights[:, lag:] *= outlier_weight[:, :-lag]
-        return np.asarray(weights)
+    def _pooled(self, form: Form) -> Floats:
+        """The posterior means under a prior that is fitted to all the series (empirical Bayes)."""
+        coef, inverse = self._least_squares(form)
+        variance = self._error_variance(coef)
+        informative = (self.count > self.p + 2) & (variance[:, 0] > 0)
+        if informative.sum() < 2:
+            return coef
+        noise = (inverse * variance)[informative]
+        between = coef[informative].var(axis=0, ddof=1) - noise.mean(axis=0)
+        # Its own standard error is added, so that few series are not forced to agree.
+        between = np.maximum(between, 0) + np.median(noise, axis=0) * np.sqrt(2 / len(noise))
+
+        mean = np.tile(coef[informative].mean(axis=0), (len(coef), 1))
+        ridge = variance / (between + _TINY)
+        mean[:, 0] = ridge[:, 0] = 0.0  # Intercepts have the series' own units, and are not pooled.
+        return self._ridge(form, mean, ridge)[0]
+
+    def _error_variance(self, coef: Floats) -> Floats:
+        """The weighted variance (q, 1) of the errors, or with few rows that of the series."""
+        residual = np.column_stack([coef, -np.ones(len(coef))])
+        squares = np.maximum(np.einsum("qi,qij,qj->q", residual, self._products, residual), 0)
+        freedom = self.count - self.p - 1
+        variance = np.where(
+            freedom > 1, squares / np.maximum(freedom, 1), self._products[:, -1, -1]
+        )
+        return variance[:, None]
+
+    def _ridge(self, form: Form, mean: Floats, ridge: Floats) -> tuple[Floats, Floats]:
+        """Coefficients shrunk towards ``mean``, and the diagonal of their system's inverse.
+
+        All are (q, p + 1). What the form fixes stays at its mean.
+        """
+        gram, cross = self._products[:, :-1, :-1], self._products[:, :-1, -1]
+        free = np.ones(self.p + 1, bool)
+        free[:2] = form.intercept, not form.unit_root
+        rounding = 1e-12 * gram.diagonal(axis1=1, axis2=2) + _TINY
+        added = (ridge + rounding + ~free)[:, None] * np.eye(self.p + 1)
+        inverse = np.linalg.inv(gram * np.outer(free, free) + added)
+        gradient = (cross - (gram @ mean[..., None])[..., 0]) * free
+        return mean + (inverse @ gradient[..., None])[..., 0], inverse.diagonal(axis1=1, axis2=2)
 
 
-def estimate(products: Floats, count: Floats, form: Form) -> Floats:
-    """Coefficients, each drawn towards the other series' as far as they prove alike."""
-    free = _solve(products, count, form, pooled=True)
-    lags = np.diff(np.c_[-free[:, 1:2], free[:, 2:], np.zeros(len(free))], axis=1)
-    return np.c_[free[:, 0], lags]
+def _robust_weights(size: Floats, seen: Bools, p: int) -> Floats:
+    """Row weights (q, n) from the absolute errors of a pilot fit, and zero where none is ``seen``.
+
+    A weight is one over the local variance, and less if the row or one of the p before it is wild.
+    """
+    size = size * seen
+    size /= size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1) + _TINY
+    nearby = _triangular_mean((seen[:1] if seen.all() else seen).astype(float))
+    # A fifth of the overall size is added, so that a calm stretch does not outweigh all others.
+    local = np.maximum(_triangular_mean(size), 0) / np.maximum(nearby, 1e-6) + 0.2
+    outlier_weight = 1 / np.maximum(size / local / _WILD, 1) ** 2
+    weights = seen / local**2 * outlier_weight
+    for lag in range(1, p + 1):
+        weights[:, lag:] *= outlier_weight[:, :-lag]
+    return weights
 
 
 def score(errors: Floats) -> Floats:
-    """(q,) the log of the mean absolute error, averaged over steps with weights 1, ½, ⅓, …"""
+    """The log of the mean absolute error, (q,), averaged over steps with weights 1, ½, ⅓, …"""
     seen = ~np.isnan(errors)
     means = np.fmax(np.abs(errors), 0).sum(axis=2) / np.maximum(seen.sum(axis=2), 1)
     weights = 1 / np.arange(1, len(errors) + 1)
-    return np.asarray(weights @ np.log(np.maximum(means, 1e-150)) / weights.sum())
+    return weights @ np.log(np.maximum(means, 1e-150)) / weights.sum()
 
 
-def blend(scores: Floats, n: int) -> Floats:
-    """(candidates, q) weights from scores on n rows; an infinite score bars a candidate.
+def model_weights(scores: Floats, n: int) -> Floats:
+    """The weights (candidates, q) for averaging, from scores on n rows. Infinity bars a candidate.
 
-    Series of one data set tend to be alike, so half of each score is the others' mean.
+    Series of one data set tend to be alike, so to each score is added the candidate's mean regret
+    in all series, of which one series may contribute no more than a half.
     """
     allowed = np.isfinite(scores)
-    excess = scores - scores.min(axis=0)
-    shared = np.minimum(excess, 0.5).sum(axis=1, where=allowed) / np.maximum(allowed.sum(axis=1), 1)
-    excess = excess + shared[:, None]
-    weights = np.exp(-np.sqrt(n) * (excess - excess.min(axis=0)))
+    regret = scores - scores.min(axis=0)
+    shared = np.minimum(regret, 0.5).sum(axis=1, where=allowed) / np.maximum(allowed.sum(axis=1), 1)
+    regret += shared[:, None]
+    weights = np.exp(-np.sqrt(n) * (regret - regret.min(axis=0)))
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def smooth(values: Floats) -> Floats:
+def _triangular_mean(values: Floats) -> Floats:
     """A triangular moving average along the last axis, with zeros beyond the ends."""
-    return np.asarray(
-        uniform_filter1d(
-            uniform_filter1d(values, _WINDOW, mode="constant"), _WINDOW, mode="constant"
-        )
-    )
-
-
-def _solve(products: Floats, count: Floats, form: Form, *, pooled: bool) -> Floats:
-    """The posterior mean of the design's coefficients, under independent Gaussian priors."""
-    gram, cross, k = products[:, :-1, :-1], products[:, :-1, -1], products.shape[1] - 1
-    floor = 1e-12 * gram.diagonal(axis1=1, axis2=2) + _TINY
-    fixed = np.array([not form.intercept, form.unit_root, *[False] * (k - 2)])
-    centre = np.zeros_like(cross)
-    centre[:, 1] = form.unit_root
-
-    def posterior(mean: Floats, ridge: Floats) -> tuple[Floats, Floats]:
-        system = gram * np.outer(~fixed, ~fixed) + (ridge + floor + fixed)[:, None] * np.eye(k)
-        inverse = np.linalg.inv(system)
-        pull = (cross - (gram @ mean[..., None])[..., 0]) * ~fixed
-        return mean + (inverse @ pull[..., None])[..., 0], inverse.diagonal(axis1=1, axis2=2)
-
-    rough = posterior(centre, np.zeros_like(cross))[0]
-    ends = np.c_[rough, -np.ones(len(rough))]
-    squares = np.maximum(np.einsum("qi,qij,qj->q", ends, products, ends), 0)
-    variance = np.where(count > k + 1, squares / np.maximum(count - k, 1), products[:, -1, -1])[
-        :, None
-    ]
-    vague = np.r_[0.0, 0.5, 8.0 * np.arange(1, k - 1) ** 2]
-    found, spread = posterior(centre, variance * vague)
-    known = (count > k + 1) & (variance[:, 0] > 0)
-    if not pooled or known.sum() < 2:
-        return found
-    noise, mean = (spread * variance)[known], found[known].mean(axis=0)
-    between = np.maximum(found[known].var(axis=0, ddof=1) - noise.mean(axis=0), 0)
-    between += np.median(noise, axis=0) * np.sqrt(2 / known.sum())  # The doubt about that.
-    # Heavy tails: a series that is plainly unlike the rest keeps its own value.
-    between = (3 * between + np.maximum((found - mean) ** 2 - 4 * spread * variance, 0)) / 4 + _TINY
-    shared = ~fixed & (np.arange(k) > 0)
-    ridge = np.where(shared, variance / between, 0.0)
-    return posterior(np.where(shared & (count > 0)[:, None], mean, centre), ridge)[0]
+    once = uniform_filter1d(values, WINDOW, mode="constant")
+    return np.asarray(uniform_filter1d(once, WINDOW, mode="constant"))

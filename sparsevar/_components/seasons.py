@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.sparse import csr_array
 from scipy.special import fdtrc
 
-from sparsevar._components.autoregression import smooth
 from sparsevar._typing import Bools, Floats, Ints
 
 MIN_CYCLES = 2
-_CLEAR, _AMONG_SEASONAL = 0.01, 0.3
-"""The p-values that count as a season: alone, and where most series have it."""
+"""One cycle cannot tell a season from noise."""
+_LEVEL = 0.01
+"""Of the test for a season that the user did not state."""
+_NOISE_MARGIN = 1.5
+"""A harmonic loses this multiple of its noise. At one, the many empty ones would leak through."""
+_WILD = 4.0
+"""Beyond this many mean errors, a value's weight falls as Huber's does."""
 _TINY = 1e-100
 
 
@@ -29,91 +32,92 @@ class Season:
         return np.asarray(self.profile.any(axis=0))
 
     def at(self, positions: Ints) -> Floats:
-        """(n, q)."""
+        """The season at these steps, (n, q)."""
         return self.profile[phases(positions, self.period)]
 
 
 def phases(positions: Ints, period: float) -> Ints:
-    """A period that is no whole number, such as 52.18 weeks, is cut into the nearest one."""
+    """Each step's place in the cycle. A period such as 52.18 weeks is cut into 52 phases."""
     bins = round(period)
     return np.asarray(np.floor(positions * (bins / period) + 1e-6).astype(np.int64) % bins)
 
 
-def estimate(
-    values: list[Floats], positions: list[Ints], period: float, *, doubted: bool
-) -> Season:
-    """From each replicate's rows. A ``doubted`` season must be borne out, series by series."""
-    bins, z = round(period), np.vstack([_detrended(x, period) for x in values])
-    phase, seen = phases(np.concatenate(positions), period), ~np.isnan(z)
-    labels = [
-        np.column_stack([np.full(len(at), r), at // period]) for r, at in enumerate(positions)
-    ]
-    cycle = np.unique(np.vstack(labels), axis=0, return_inverse=True)[1].ravel()
-    z[~seen] = 0.0
+def estimate(values: list[Floats], positions: list[Ints], period: float, *, tested: bool) -> Season:
+    """The profile in the replicates' rows (n, q). A ``tested`` one must be significant.
 
-    def total(x: Floats, groups: Ints, size: int) -> Floats:
-        return np.asarray(
-            csr_array((np.ones(len(x)), (groups, np.arange(len(x)))), (size, len(x))) @ x
-        )
+    It is the robust mean over cycles, with each harmonic shrunk by its noise as in a Wiener filter.
+    """
+    table = _by_cycle([_detrended(x, period) for x in values], positions, period)
+    n_cycles = (~np.isnan(table)).sum(axis=(0, 1)) / period
+    profile, contributions = _robust_mean(table)
+    spectrum = np.fft.rfft(profile, axis=0)
+    ratio = np.abs(spectrum[1:]) ** 2 / _noise_spectrum(contributions, n_cycles)
 
-    def around(x: Floats) -> Floats:
-        return smooth(uniform_filter1d(x.T, 2 * bins + 1, mode="constant")).T
-
-    size = np.abs(np.diff(z, axis=0, prepend=z[:1]))
-    size /= size.sum(axis=0) / np.maximum(seen.sum(axis=0), 1) + _TINY
-    recent = np.concatenate([2.0 ** np.linspace(-1, 0, len(x)) for x in values])[:, None]
-    local = around(size) / np.maximum(around(seen * 1.0), 1e-6) + 0.2
-    weights = steady = seen * recent / local**2
-    for _ in range(2):
-        mean = total(weights * z, phase, bins) / (total(weights, phase, bins) + _TINY)
-        errors = np.abs(z - mean[phase]) * seen / local + _TINY
-        weights = steady * np.minimum(
-            4 * errors.sum(axis=0) / np.maximum(seen.sum(axis=0), 1) / errors, 1
-        )
-    shares = weights / (total(weights, phase, bins) + _TINY)[phase]
-    mean = total(shares * z, phase, bins)
-    by_cycle = total(shares * (z - mean[phase]), cycle * bins + phase, (cycle.max() + 1) * bins)
-    cycles = np.maximum(seen.sum(axis=0) / period, 1.5)
-    spectra = np.fft.rfft(by_cycle.reshape(-1, bins, z.shape[1]), axis=1)[:, 1:]
-    noise = (np.abs(spectra) ** 2).sum(axis=0) * cycles / (cycles - 1) + 1e-24
-    spectrum = np.fft.rfft(mean, axis=0)
-    keep, chance = _judge(np.abs(spectrum[1:]) ** 2, noise, cycles)
-    present = seen.sum(axis=0) >= MIN_CYCLES * period * 0.9
-    if doubted:
-        present &= chance < (
-            _AMONG_SEASONAL
-            if np.mean(chance < 5 * _CLEAR) >= 0.5 and np.sum(chance < _CLEAR)
-            else _CLEAR
-        )
-    spectrum[0], spectrum[1:] = 0.0, spectrum[1:] * keep * present
-    return Season(period, np.fft.irfft(spectrum, bins, axis=0))
+    present = n_cycles >= 0.9 * MIN_CYCLES  # A few gaps do not undo two cycles.
+    if tested:
+        present &= _p_values(ratio, n_cycles) < _LEVEL
+    spectrum[0] = 0.0
+    spectrum[1:] *= (1 - _NOISE_MARGIN / np.maximum(ratio, _NOISE_MARGIN)) * present
+    return Season(period, np.fft.irfft(spectrum, len(profile), axis=0))
 
 
 def _detrended(x: Floats, period: float) -> Floats:
-    """Less the mean of the period around each row."""
+    """The rows less their centred moving average over one period."""
     seen, width = ~np.isnan(x), round(period)
+    origins = (0, -1) if width % 2 == 0 else (0,)  # Two windows make an even width centred.
 
-    def mean(values: Floats) -> Floats:
-        shifts = (0, -1) if width % 2 == 0 else (0,)
-        return np.asarray(
-            sum(uniform_filter1d(values, width, 0, mode="constant", origin=k) for k in shifts)
-        )
+    def total(values: Floats) -> Floats:
+        means = [uniform_filter1d(values, width, 0, mode="constant", origin=k) for k in origins]
+        return np.sum(means, axis=0)
 
-    return np.asarray(x - mean(np.where(seen, x, 0.0)) / np.maximum(mean(seen * 1.0), 1e-9))
+    return x - total(np.nan_to_num(x)) / np.maximum(total(seen.astype(float)), 1e-9)
 
 
-def _judge(power: Floats, noise: Floats, cycles: Floats) -> tuple[Floats, Floats]:
-    """The share of each harmonic to keep, and each series' p-value for having no season.
+def _by_cycle(values: list[Floats], positions: list[Ints], period: float) -> Floats:
+    """The replicates' rows as (cycles, phases, q), with NaN where a cycle lacks a phase."""
+    tables = []
+    for x, steps in zip(values, positions, strict=True):
+        cycles, cycle = np.unique(steps // period, return_inverse=True)
+        tables.append(np.full((len(cycles), round(period), x.shape[1]), np.nan))
+        tables[-1][cycle, phases(steps, period)] = x
+    return np.concatenate(tables)
 
-    A smooth season lies in a few low harmonics, and a sharp one is spread over all.
+
+def _robust_mean(table: Floats) -> tuple[Floats, Floats]:
+    """The mean (phases, q) over cycles, and each cycle's contribution to its error."""
+    seen = ~np.isnan(table)
+    table = np.nan_to_num(table)
+    shares = seen / np.maximum(seen.sum(axis=0), 1)
+    for _ in range(2):
+        errors = np.abs(table - (shares * table).sum(axis=0)) * seen
+        usual = errors.sum(axis=(0, 1)) / np.maximum(seen.sum(axis=(0, 1)), 1)
+        weights = seen / np.maximum(errors / (_WILD * usual + _TINY), 1)
+        shares = weights / (weights.sum(axis=0) + _TINY)
+    mean = (shares * table).sum(axis=0)
+    return mean, shares * (table - mean)
+
+
+def _noise_spectrum(contributions: Floats, n_cycles: Floats) -> Floats:
+    """The variance (harmonics, q) of the mean's harmonics, from how the cycles differ."""
+    variance = (np.abs(np.fft.rfft(contributions, axis=1)[:, 1:]) ** 2).sum(axis=0)
+    return np.maximum(variance * (1 + 1 / _freedom(n_cycles)), 1e-24)
+
+
+def _p_values(ratio: Floats, n_cycles: Floats) -> Floats:
+    """For having no season, (q,): the better of two F tests, with Bonferroni's correction.
+
+    ``ratio`` is each harmonic's power over its noise. A smooth season lies in a few low harmonics,
+    so one test spends a share 6 / (πk)² of its level on harmonic k. A sharp season is spread over
+    all, which the other tests together.
     """
-    width = 3 if len(noise) > 6 else 1
-    ratio = power / uniform_filter1d(noise, width, axis=0, mode="nearest").clip(1e-24) + 1e-12
-    number, freedom = np.arange(1, len(ratio) + 1)[:, None], 2 * (cycles - 1)
-    few = 1 - (3 + np.log(number)) / ratio
-    many = (1 - 1.5 / np.minimum(ratio, 10).mean(axis=0)).clip(0) * (1 - 1 / ratio)
-    smooth_chance = (fdtrc(2, freedom * min(width, 2), ratio) * 1.6 * number**2).min(axis=0)
-    sharp_chance = fdtrc(
-        2 * len(ratio) - 1, freedom * len(ratio) / 2, np.minimum(ratio, 20).mean(axis=0)
-    )
-    return np.maximum(few, many).clip(0), 2 * np.minimum(smooth_chance, sharp_chance)
+    count, freedom = len(ratio), 2 * _freedom(n_cycles)
+    harmonic = np.arange(1, count + 1)[:, None]
+    each = fdtrc(2, freedom, ratio)
+    if_smooth = (each * (np.pi * harmonic) ** 2 / 6).min(axis=0)
+    if_sharp = fdtrc(2 * count - 1, freedom * count / 2, np.minimum(ratio, 20).mean(axis=0))
+    return 2 * np.minimum(if_smooth, if_sharp)
+
+
+def _freedom(n_cycles: Floats) -> Floats:
+    """The degrees of freedom of a variance between cycles."""
+    return np.maximum(n_cycles - 1, 0.5)

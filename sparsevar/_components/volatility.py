@@ -10,29 +10,32 @@ import numpy as np
 from scipy.ndimage import correlate1d
 from scipy.special import ndtri, stdtrit
 
-from sparsevar._components.autoregression import blend
+from sparsevar._components.autoregression import model_weights
 from sparsevar._typing import Floats
 
 MEMORY = 100
 """The rows of errors that count."""
-_KERNELS = np.array([rate * (1 - rate) ** np.arange(MEMORY)[::-1] for rate in (0.2, 0.03)])
+_RATES = np.array([0.2, 0.03])
+"""Of a fast and a slow moving average of the errors' size."""
+_KERNELS = _RATES[:, None] * (1 - _RATES[:, None]) ** np.arange(MEMORY)[::-1]
 _PERSISTENCE = np.array([0.9, 0.99])
+"""The share of each average's excess that is expected to last for another step."""
 _MIXES = np.array([(0, 0), (0, 0.5), (0, 1), (0.3, 0.3), (0.3, 0.7), (0.6, 0.4)])
-"""The weights of the fast and the slow average; the rest is the training rows' mean."""
+"""The candidate weights of the two averages; the rest goes to the training rows' mean."""
 _POOLED_ROWS = 300
-"""What the other series' tails count for."""
+"""What the other series' tails count for, in rows. A few dozen rows say little of a tail."""
 _TAILS = np.linspace(1e-3, 0.5, 50)
-"""One over the degrees of freedom."""
+"""One over the degrees of freedom, from nearly Gaussian to an infinite variance."""
 
 
 @dataclass(frozen=True)
 class ShockModel:
-    """Sizes are in standard deviations of the process's one-step errors."""
+    """Each series' volatility and tails. Sizes are in the process's one-step standard errors."""
 
     usual: Floats
-    """(q,) the mean root of an absolute error."""
+    """(q,) the mean square root of an absolute error."""
     mix: Floats
-    """(2, q)."""
+    """(2, q) the weights of the fast and the slow average."""
     tail: Floats
     """(q,) one over the degrees of freedom of Student's t."""
     scales: Floats
@@ -42,64 +45,76 @@ class ShockModel:
     def fit(cls, errors: Floats, inflation: Floats) -> Self:
         """From residuals (q, n) with NaNs, whose variance new errors exceed by ``inflation``."""
         seen = ~np.isnan(errors)
-        count, roots = seen.sum(axis=1), np.sqrt(np.abs(np.nan_to_num(errors)))
-        usual = roots.sum(axis=1) / np.maximum(count, 1) + 1e-50
-        excess = (roots / usual[:, None] - 1) * seen
-        before = np.c_[np.zeros(len(excess)), excess[:, :-1]]
-        averages = np.array(
-            [correlate1d(before, x, mode="constant", origin=MEMORY // 2 - 1) for x in _KERNELS]
-        )
+        count = seen.sum(axis=1)
+        roots = np.sqrt(np.abs(errors))
+        usual = _mean(roots) + 1e-50
+        averages = _moving_averages(np.nan_to_num(roots / usual[:, None] - 1))
+        mix = _fit_mix(roots, averages)
+        sizes = np.abs(errors) / _expected_root(np.einsum("kq,kqn->qn", mix, averages)) ** 2
 
-        def misfit(mix: Floats) -> Floats:
-            expected = np.maximum(1 + np.tensordot(mix, averages, 1), 0.1)
-            sums = [
-                x.sum(axis=1, where=seen) / np.maximum(count, 1)
-                for x in (roots / expected, np.log(expected))
-            ]
-            return np.asarray(np.log(sums[0] + 1e-50) + sums[1] + 0.5 * mix.any() / errors.shape[1])
-
-        mix = _MIXES.T @ blend(np.array(list(map(misfit, _MIXES))), errors.shape[1] ** 2)
-        sizes = np.abs(errors) / np.maximum(1 + np.einsum("kq,kqn->qn", mix, averages), 0.1) ** 2
-        usable = (count >= 5) & (usual > 1e-2)
+        usable = (count >= 5) & (usual > 1e-2)  # The others keep a Gaussian of constant size.
         tail, scales = np.zeros(len(usual)), np.ones((2, len(usual)))
         if usable.any():
-            tail[usable], scales[:, usable] = _shape(sizes[usable], count[usable])
+            tail[usable], scales[:, usable] = _fit_tails(sizes[usable], count[usable])
             scales[:, usable] *= np.sqrt(inflation[usable])
         return cls(usual, mix * usable, tail, scales)
 
     def volatility(self, errors: Floats, steps: int) -> Floats:
-        """(steps, q) the coming errors' size over the usual, after the last errors (n, q)."""
+        """The coming errors' size over the usual, (steps, q), after the last errors (n, q)."""
         excess = np.nan_to_num(np.sqrt(np.abs(errors[-MEMORY:])) / self.usual - 1)
         now = self.mix * (_KERNELS[:, MEMORY - len(excess) :] @ excess)
-        return np.asarray(np.maximum(1 + _PERSISTENCE ** np.arange(steps)[:, None] @ now, 0.1) ** 2)
+        return _expected_root(_PERSISTENCE ** np.arange(steps)[:, None] @ now) ** 2
 
     def quantile(self, probability: float, n_rows: int, single: Floats) -> Floats:
-        """Of an error of which the share ``single`` is one shock, and the rest a sum of many."""
-        doubt = 1 / max(n_rows - 1, 1)
-        heavy = stdtrit(1 / np.maximum(self.tail, doubt), probability)
-        return np.asarray(
-            single * self.scales[0] * heavy
-            + (1 - single) * self.scales[1] * stdtrit(1 / doubt, probability)
-        )
+        """The quantile of an error of which the share ``single`` is one shock, the rest many."""
+        freedom = max(n_rows - 1, 1)
+        of_one = self.scales[0] * stdtrit(1 / np.maximum(self.tail, 1 / freedom), probability)
+        of_many = self.scales[1] * stdtrit(freedom, probability)
+        return np.asarray(single * of_one + (1 - single) * of_many)
 
 
-def _shape(sizes: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """The tails and scales that match the quantiles of absolute errors (q, n)."""
-    ordered = np.sort(sizes, axis=1)
-    half, most, nearly_all = (
-        ordered[np.arange(len(count)), np.round(share * (count - 1)).astype(int)]
-        for share in (0.5, 0.8, 0.95)
-    )
-    spread = np.sqrt(np.nanmean(np.minimum(sizes, 3 * nearly_all[:, None] + 1) ** 2, axis=1))
+def _mean(values: Floats) -> Floats:
+    """The mean of each row's observed values; zero if it has none."""
+    return np.nansum(values, axis=1) / np.maximum((~np.isnan(values)).sum(axis=1), 1)
 
-    def pooled(ratio: Floats, gaussian: float) -> Floats:
-        logs, total = np.log(ratio.clip(0.05, 20) / gaussian), count.sum()
-        shared = count @ logs / (total + _POOLED_ROWS / 3)
-        return np.asarray(
-            gaussian * np.exp((count * logs + _POOLED_ROWS * shared) / (count + _POOLED_ROWS))
-        )
 
-    ratios = stdtrit(1 / _TAILS, 0.975) / stdtrit(1 / _TAILS, 0.75)
-    tail = np.interp(pooled(nearly_all / (half + 1e-50), ratios[0]), ratios, _TAILS)
-    scale = spread * pooled(most / spread, ndtri(0.9)) / stdtrit(1 / tail, 0.9)
-    return tail, np.array([scale, spread])
+def _expected_root(excess: Floats) -> Floats:
+    """The expected root of an error over the usual. A long calm does not take it to zero."""
+    return np.maximum(1 + excess, 0.1)
+
+
+def _moving_averages(excess: Floats) -> Floats:
+    """The fast and the slow average (2, q, n) of the values before each of (q, n)."""
+    before = np.pad(excess[:, :-1], ((0, 0), (1, 0)))
+    origin = MEMORY // 2 - 1
+    return np.array([correlate1d(before, x, mode="constant", origin=origin) for x in _KERNELS])
+
+
+def _fit_mix(roots: Floats, averages: Floats) -> Floats:
+    """The candidate mixes' mean (2, q), weighted by their exponential quasi-likelihoods."""
+    n, scores = roots.shape[1], []
+    for mix in _MIXES:
+        expected = _expected_root(np.tensordot(mix, averages, 1))
+        expected[np.isnan(roots)] = np.nan
+        price = 0.5 / n if mix.any() else 0.0
+        scores.append(np.log(_mean(roots / expected) + 1e-50) + _mean(np.log(expected)) + price)
+    return np.asarray(_MIXES.T @ model_weights(np.array(scores), n**2))
+
+
+def _fit_tails(sizes: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """The tails (q,) and scales (2, q) that match the quantiles of absolute errors (q, n)."""
+    ranks = np.round(np.outer(count - 1, [0.5, 0.8, 0.95])).astype(int)
+    q50, q80, q95 = np.take_along_axis(np.sort(sizes, axis=1), ranks, axis=1).T
+    std = np.sqrt(_mean(np.minimum(sizes, 3 * q95[:, None] + 1) ** 2))
+
+    t_ratios = stdtrit(1 / _TAILS, 0.975) / stdtrit(1 / _TAILS, 0.75)
+    tail = np.interp(_pooled(q95 / (q50 + 1e-50), t_ratios[0], count), t_ratios, _TAILS)
+    scale = std * _pooled(q80 / std, ndtri(0.9), count) / stdtrit(1 / tail, 0.9)
+    return tail, np.array([scale, std])
+
+
+def _pooled(ratio: Floats, gaussian: float, count: Floats) -> Floats:
+    """Each series' ratio of quantiles, drawn to the others', and those to a Gaussian's."""
+    logs = np.log(ratio.clip(0.05, 20) / gaussian)
+    shared = count @ logs / (count.sum() + _POOLED_ROWS / 3)
+    return gaussian * np.exp((count * logs + _POOLED_ROWS * shared) / (count + _POOLED_ROWS))

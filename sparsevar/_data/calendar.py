@@ -252,7 +252,7 @@ def _weekday_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
             return None
     if not 1 < mask.sum() < 7:
         return None
-    steps = np.busday_count(dates[:-1], dates[1:], mask)
+    steps = np.busday_count(dates[:-1], dates[1:], mask.tolist())
     if np.mean(steps == 1) <= 0.7:
         return None
     names = " ".join(np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[mask])

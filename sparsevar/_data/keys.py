@@ -133,9 +133,7 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
         )
     levels = {}
     if replicate:
-        filled = table[replicate].where(table[replicate].astype(object) != "")
-        merged = len(replicate) == 1 and filled.dropna().squeeze(axis=1).is_unique
-        levels["replicate"] = joined(filled.ffill() if merged else filled, replicate)
+        levels["replicate"] = joined(_without_merged_cells(table[replicate]), replicate)
     columns = [_complete(table[name]) for name in time]
     if len(time) == 2 and (BEEP.fullmatch(key(time[1])) or _DAY.fullmatch(key(time[0]))):
         levels.setdefault("replicate", pd.Index(np.ones(len(table), int), name="replicate"))
@@ -151,6 +149,16 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
     ):
         rest.pop(0)  # The row numbers that pandas and R write.
     return levels, rest
+
+
+def _without_merged_cells(keys: pd.DataFrame) -> pd.DataFrame:
+    """Repeat a key that stands once, above empty cells, as a spreadsheet's merged cells do."""
+    first = keys.iloc[:, 0]
+    written = (first.notna() & (first.astype(object) != "")).to_numpy()
+    if keys.shape[1] > 1 or not first[written].is_unique:
+        return keys
+    last_written = np.maximum.accumulate(np.arange(len(keys)) * written)
+    return keys.iloc[last_written].set_axis(keys.index)
 
 
 def _series_keys(

@@ -64,6 +64,15 @@ class Panel:
             sums += [changes.sum(), changes.count()]
         return np.where(sums[0] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
 
+    def require_each_longer(self, n_rows: int, role: str) -> None:
+        """Refuse a replicate that has no more than this many rows."""
+        for part in self.replicates:
+            if len(part) <= n_rows:
+                raise ValueError(
+                    f"Too few rows: {role} has {len(part)}{self.where(part)}, and the model's lags "
+                    f"need at least {n_rows + 1}."
+                )
+
     def where(self, replicate: Replicate) -> str:
         """The end of a message about one replicate."""
         return "" if self.level is None else f" in replicate {replicate.key}"

@@ -10,8 +10,9 @@ from sparsevar._dynamics.responses import Shock
 from sparsevar._forecasting.distribution import shock_root
 from sparsevar._typing import Floats
 from sparsevar._var.fit import Fit, InitialRows
-from sparsevar._var.fitting import fit_remainders
+from sparsevar._var.fitting import fit_var
 from sparsevar._var.spec import Spec
+from sparsevar._var.warm_start import WarmStart
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,12 @@ class ResponseResample:
 
     def __call__(self, seed: int, n_threads: int) -> Floats:
         process, rng = self.fitted.process, np.random.default_rng(seed)
-        givens, lengths = self.fitted.givens or self._guess(rng), self.fitted.lengths
+        initial_rows, lengths = self.fitted.initial_rows or self._guess(rng), self.fitted.lengths
         root = shock_root(process)
-        replicates, exogs = [], np.split(givens.exog, np.cumsum(lengths)[:-1])
-        for part, first, exog in zip(self.fitted.end.replicates, givens.first, exogs, strict=True):
+        replicates, exogs = [], np.split(initial_rows.exog, np.cumsum(lengths)[:-1])
+        for part, first, exog in zip(
+            self.fitted.end.replicates, initial_rows.first, exogs, strict=True
+        ):
             if len(exog) > process.order:
                 drift = process.drift(exog)
                 later = process.run(first, drift + rng.standard_normal(drift.shape) @ root.T)
@@ -36,9 +39,8 @@ class ResponseResample:
                 index = pd.RangeIndex(len(exog))
                 replicates.append(replace(part, values=values, index=index, exog=exog))
         panel: Panel = replace(self.fitted.end, replicates=tuple(replicates))
-        refit, _ = fit_remainders(
-            panel, self.spec, n_threads, self.fitted.choices, self.fitted.components
-        )
+        warm_start = WarmStart.from_fit(self.fitted)
+        refit = fit_var(panel, self.fitted.components, self.spec, n_threads, warm_start).fit
         return self.shock.responses(refit.process, self.steps)
 
     def _guess(self, rng: np.random.Generator) -> InitialRows:

@@ -45,7 +45,7 @@ def season_of(train: Panel, stated: Sequence[float] = ()) -> int | None:
         if max(map(len, train.replicates)) >= seasons.MIN_CYCLES * period:
             values = [scaling.standardize(part.values) for part in train.replicates]
             positions = [clock.positions(part.index) for part in train.replicates]
-            found = seasons.estimate(values, positions, period, doubted=True)
+            found = seasons.estimate(values, positions, period, tested=True)
             if found.present.mean() >= _SEASONAL_SHARE:
                 return round(period)
     return None
@@ -57,7 +57,7 @@ class _Baseline:
     level: float | None
 
     def __call__(
-        self, train: Panel, future_exog: list[Floats], choices: Any, n_threads: int
+        self, train: Panel, future_exog: list[Floats], warm_start: Any, n_threads: int
     ) -> Outcome:
         forecasts, variance = self.rule(train, len(future_exog[0]))
         if self.level is None:

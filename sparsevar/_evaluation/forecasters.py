@@ -18,25 +18,18 @@ class Outcome:
     forecasts: list[Floats]
     bounds: list[Floats] | None = None
     """(2, steps, q) lower and upper."""
-    choices: Any = None
-    """What was tuned, for later origins to reuse."""
+    warm_start: Any = None
+    """What a refit at a later origin reuses."""
     warnings: list[Warning] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Hint:
-    """Stands for ``choices`` at an origin that is to tune: what a neighbour chose."""
-
-    choices: Any
 
 
 class Forecaster(Protocol):
     """Fits afresh and forecasts."""
 
     def __call__(
-        self, train: Panel, future_exog: list[Floats], choices: Any, n_threads: int
+        self, train: Panel, future_exog: list[Floats], warm_start: Any, n_threads: int
     ) -> Outcome:
-        """Forecast as many steps as ``future_exog`` has rows; tune unless ``choices`` are given."""
+        """Forecast as many steps as ``future_exog`` has rows; tune without a ``warm_start``."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +42,7 @@ class Foreign:
     model: Any
 
     def __call__(
-        self, train: Panel, future_exog: list[Floats], choices: Any, n_threads: int
+        self, train: Panel, future_exog: list[Floats], warm_start: Any, n_threads: int
     ) -> Outcome:
         parts, steps = train.replicates, len(future_exog[0])
         times = [part.index for part in parts]

@@ -5,62 +5,64 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sparsevar._evaluation.forecasters import Forecaster, Hint, Outcome
+from sparsevar._evaluation.forecasters import Forecaster, Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._runtime.tasks import Runner
 
-_RENEWAL, _MOST_NEIGHBOURS = 40, 16
-"""Origins are neighbours until one training row in so many is new."""
+_NEW_SHARE = 1 / 40
+"""A chain of refits ends before this share of the training rows is new."""
+_LONGEST_CHAIN = 16
+"""It also ends after so many origins, so that there are chains for every core."""
+
+_Chain = tuple[Sequence[int], Any]
+"""Consecutive origins, and the warm start of the first; None makes it tune."""
 
 
 def roll(
     forecaster: Forecaster, plan: Plan, runner: Runner, retune_every: int = 1
 ) -> list[Outcome]:
-    """Fit at every origin, sharing work between neighbours.
+    """Fit at every origin: first those that tune, and then chains of refits between them.
 
-    First, some origins tune afresh. Then their neighbours tune, with a hint from them. Last come
-    runs of refits, each of which hands its choices to the next. The plan alone sets all this, so
-    results do not depend on how many fits go at once.
+    Each refit starts from the previous one. The plan alone sets the chains, so results do not
+    depend on how many fits go at once.
     """
-    task, n = _Run(forecaster, plan), len(plan.cuts)
+    n = len(plan.cuts)
     rows = max(map(len, plan.training(0)[1].replicates))
-    reach = min(max(rows // _RENEWAL, 1), _MOST_NEIGHBOURS)
-    tuned, stride = range(0, n, retune_every), retune_every * max(reach // retune_every, 1)
+    length = min(max(int(rows * _NEW_SHARE), 1), _LONGEST_CHAIN)
     outcomes: dict[int, Outcome] = {}
 
-    def run(items: list[tuple[Sequence[int], Any]]) -> None:
-        with closing(runner.each(task, items)) as results:
-            for (origins, _), found in zip(items, results, strict=True):
+    def run(chains: list[_Chain]) -> None:
+        with closing(runner.each(_Task(forecaster, plan), chains)) as results:
+            for (origins, _), found in zip(chains, results, strict=True):
                 outcomes.update(zip(origins, found, strict=True))
                 advance(len(origins))
 
     with runner.bar("backtest", n) as advance:
-        run([([o], None) for o in range(0, n, stride)])
-        run([([o], Hint(outcomes[o - o % stride].choices)) for o in tuned if o % stride])
-        between = {o: range(o + 1, min(o + retune_every, n)) for o in tuned}
-        run(
-            [
-                (x[k : k + reach], outcomes[o].choices)
-                for o, x in between.items()
-                for k in range(0, len(x), reach)
-            ]
-        )
+        run([([origin], None) for origin in range(0, n, retune_every)])
+        refits: list[_Chain] = []
+        for tuned, outcome in outcomes.items():
+            between = range(tuned + 1, min(tuned + retune_every, n))
+            for first in range(0, len(between), length):
+                refits.append((between[first : first + length], outcome.warm_start))
+        run(refits)
     return [outcomes[origin] for origin in range(n)]
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Task:
+    """Forecasts from each origin of a chain."""
+
     forecaster: Forecaster
     plan: Plan
 
-    def __call__(self, item: tuple[Sequence[int], Any], n_threads: int) -> list[Outcome]:
-        (origins, choices), outcomes = item, []
+    def __call__(self, chain: _Chain, n_threads: int) -> list[Outcome]:
+        origins, warm_start = chain
+        outcomes = []
         for origin in origins:
             present, train = self.plan.training(origin)
             future_exog = [self.plan.future_exog(origin, r) for r in present]
-            outcome = self.forecaster(train, future_exog, choices, n_threads)
-            # What a refit hands on can be large, and only the next one needs it.
-            tuned = choices is None or isinstance(choices, Hint)
-            outcomes.append(outcome if tuned else replace(outcome, choices=None))
-            choices = outcome.choices
+            outcome = self.forecaster(train, future_exog, warm_start, n_threads)
+            # A refit's warm start can be large, and only the next refit needs it.
+            outcomes.append(outcome if warm_start is None else replace(outcome, warm_start=None))
+            warm_start = outcome.warm_start
         return outcomes

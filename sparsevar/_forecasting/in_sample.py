@@ -15,7 +15,6 @@ from sparsevar._forecasting.history import FilledHistory
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fit import Fit
-from sparsevar._var.fitting import require_each_longer
 from sparsevar._var.offsets import offsets
 from sparsevar._var.process import require_finite
 from sparsevar._var.stack import Stack
@@ -62,7 +61,7 @@ def _after_training(fit: Fit, panel: Panel, part: Replicate) -> Replicate:
 
 def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
     process = fit.process
-    require_each_longer(panel, process.order + fit.lost, "y")
+    panel.require_each_longer(process.order + fit.lost, "y")
     means = offsets(fit, panel)[:, 0]
     rest = panel if fit.components is None else fit.components.remainders(panel)
     panel = rest if fit.means is None else without(rest, means)

@@ -20,7 +20,6 @@ from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, last_rows
 from sparsevar._var.fit import Fit
-from sparsevar._var.fitting import require_each_longer
 from sparsevar._var.offsets import offsets
 
 
@@ -124,7 +123,7 @@ def _exog_rows(fit: Fit, part: Replicate) -> int:
 
 def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
     panel = read_panel(history, "history", fit.end.names)
-    require_each_longer(panel, fit.process.order + fit.lost - 1, "history")
+    panel.require_each_longer(fit.process.order + fit.lost - 1, "history")
     trained = fit.end.replicates[0]
 
     def complete(part: Replicate) -> Replicate:

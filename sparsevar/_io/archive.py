@@ -34,7 +34,7 @@ from sparsevar._version import __version__
 
 FORMAT, VERSION = "sparsevar-model", 2
 _DOCUMENT = "model.json"
-_TUNING = ("alpha", "alpha_precision", "pilot_alpha", "prior")
+_TUNING = ("alpha", "alpha_precision", "pilot_alpha")
 _REPORT = ("converged", "n_iter", "exhausted")
 _CURVES = ("curve", "precision_curve")
 _CSR = ("data", "indices", "indptr")
@@ -123,13 +123,14 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
             }
             for part, length in zip(end.replicates, fit.lengths, strict=True)
         ],
-        "tuning": {key: encode(getattr(report.tuning, key)) for key in _TUNING},
+        "tuning": {key: encode(getattr(report.tuning, key)) for key in _TUNING}
+        | {"prior": int(report.tuning.anchored)},
         **{key: encode(getattr(report, key)) for key in _REPORT},
         **{key: {k: encode(v) for k, v in getattr(report, key).items()} for key in _CURVES},
         "lag_scores": encode(fit.lag_scores),
         "components": None if fit.components is None else _describe(fit.components),
         "spread": fit.shock_model is not None,
-        "givens": fit.givens is not None,
+        "givens": fit.initial_rows is not None,
         "means": fit.means is not None,
         "notes": fit.notes,
     }
@@ -167,8 +168,11 @@ _ArrayReader = Callable[[str, tuple[int | None, ...]], Any]
 
 
 def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
-    if fit.givens is not None:
-        yield from {"series/first": fit.givens.first, "exog/all": fit.givens.exog}.items()
+    if fit.initial_rows is not None:
+        yield from {
+            "series/first": fit.initial_rows.first,
+            "exog/all": fit.initial_rows.exog,
+        }.items()
     if fit.shock_model is not None:
         yield from ((f"spread/{key}", getattr(fit.shock_model, key)) for key in _SPREAD)
     if fit.means is not None:
@@ -198,7 +202,8 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     fields: dict[str, Any] = {key: document[key] for key in _REPORT}
     for key in _CURVES:
         fields[key] = {column: np.array(decode(values)) for column, values in document[key].items()}
-    report = Report(Tuning(**{key: document["tuning"][key] for key in _TUNING}), **fields)
+    penalties = {key: document["tuning"][key] for key in _TUNING}
+    report = Report(Tuning(**penalties, anchored=bool(document["tuning"]["prior"])), **fields)
     _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in _CURVES), "a curve")
     lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
     scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()

@@ -62,7 +62,7 @@ class Tests:
         memory.require(24 * cells, "Testing every pair", "Use fewer rows or series.")
         sample = Sample.from_rows(regression, at)
         target_controls, source_controls = _select_controls(regression, sample, len(at))
-        root_weights = np.sqrt(stack.row_weights(at))[:, None]
+        root_weights = np.sqrt(regression.weights[at])[:, None]
         rows = _rows_with_extra_lag(regression, at) * root_weights
         observed = np.nan_to_num(rows)
 

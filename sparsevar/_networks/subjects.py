@@ -59,7 +59,7 @@ def _pooled_errors(
     drift = np.tile(process.intercept, (len(rows), 1))
     for lag, coef in enumerate(process.exog):
         drift += stack.exog_scaling.standardize(stack.exog[rows - lag]) @ coef.T
-    errors[: len(rows)] -= drift * np.sqrt(stack.row_weights(rows))[:, None]
+    errors[: len(rows)] -= drift * np.sqrt(regression.weights[rows])[:, None]
     return X, errors
 
 

@@ -20,15 +20,15 @@ class CrossValidation:
     units nor its own persistence decide how much it counts.
     """
 
-    patience, smooth = PATIENCE, True
+    patience, unimodal = PATIENCE, True
 
-    def __init__(self, samples: Samples, anchors: Sequence[Sequence[csr_array]]) -> None:
+    def __init__(self, samples: Samples, anchors: Sequence[csr_array]) -> None:
         self.n = samples.whole.n
         self._held_out = samples.held_out
         sizes = np.array([part.n for part in samples.held_out])
         self._share = sizes / sizes.mean()
         self._varies = samples.whole.y_variance > 0
-        errors = np.min([self._errors(coefs, map).mean(axis=0) for coefs in anchors], axis=0)
+        errors = np.min([self.error_variance([x] * len(sizes)) for x in anchors], axis=0)
         self._scale = np.maximum(errors, 1e-10 * samples.whole.y_variance)[self._varies]
 
     def __call__(self, coefs: Sequence[csr_array], run: Map) -> Floats:
@@ -37,10 +37,11 @@ class CrossValidation:
         return self._errors(coefs, run)[:, self._varies] / self._scale
 
     def error_variance(self, coefs: Sequence[csr_array]) -> Floats:
-        """(q,) mean squared held-out errors."""
+        """The mean squared held-out errors, (q,)."""
         return np.asarray(self._errors(coefs, map).mean(axis=0))
 
     def _errors(self, coefs: Sequence[csr_array], run: Map) -> Floats:
+        """Each fold's mean squared errors times its relative size, (folds, q)."""
         errors = list(run(Moments.residual_variance, self._held_out, coefs[-len(self._held_out) :]))
         return np.asarray(np.array(errors) * self._share[:, None])
 
@@ -48,7 +49,7 @@ class CrossValidation:
 class Information:
     """BIC or EBIC over n·q, from the equations' own likelihoods with their variances estimated."""
 
-    patience, smooth = BIC_PATIENCE, False
+    patience, unimodal = BIC_PATIENCE, False
 
     def __init__(self, moments: Moments, anchor: csr_array, *, extended: bool) -> None:
         self.n, self._moments, self._anchor = moments.n, moments, anchor

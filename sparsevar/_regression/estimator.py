@@ -152,7 +152,8 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         folds = np.random.default_rng(0).permutation(n) % N_FOLDS
         design = Design(table.__getitem__, np.arange(n), folds, 1, d, q)
         with bar("fitting" if self.progress else None):
-            found = estimate(design, grouping, [Prior()], settings, n_threads).finished()
+            found = estimate(design, grouping, [Prior()], settings, n_threads)
+            found = found.with_precision(settings.tol)
 
         self._dummies, self._single_response = dummies, y.ndim == 1
         self._settings = {"selection": settings.selection}

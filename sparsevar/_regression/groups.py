@@ -10,7 +10,7 @@ from sparsevar._solvers.equations import EquationSolver
 from sparsevar._solvers.moments import Moments
 from sparsevar._solvers.partition import PartitionSolver
 from sparsevar._solvers.penalties import Penalty
-from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._typing import Floats, Ints
 
 
 class Path(Protocol):
@@ -101,37 +101,34 @@ def group_norms(grouping: Grouping, coef: csr_array) -> tuple[Ints, Floats]:
 
 
 @dataclass(frozen=True)
+class Rule:
+    """A way to predict that is trusted more than least squares: B (q, d) and intercepts (q,)."""
+
+    coef: csr_array
+    intercept: Floats
+
+
+@dataclass(frozen=True)
 class Prior:
     """What is believed of B before the fit."""
 
     centre: csr_array | None = None
     """The matrix that B is shrunk towards, if not zero."""
-    intercept: Floats | None = None
-    """(q,) what goes with it, if that is trusted more than least squares' own."""
-    freedom: float = 0.0
-    """The parameters per response that went into those. Held-out rows have seen them too."""
-    implausible: bool = False
-    """Whether it is not worth trying, unless it is a choice made earlier."""
-    favoured: tuple[Ints, Ints] | None = None
-    """Entries (k, i) whose groups have their penalty multiplied by ``favour``."""
-    favour: float | Floats = 1.0
-    barred: Bools | None = None
-    """(q, d) true for whole groups that must be zero."""
-    by_response: Floats | None = None
-    """(q,) factors on each equation's penalties."""
+    rule: Rule | None = None
+    """What the fit is moved towards afterwards."""
+    n_parameters: float = 0.0
+    """Per response, that were fitted for those two."""
+    factors: Floats | None = None
+    """(q, d) on the penalties, alike within a group. An infinite one holds the group at zero."""
 
     def anchor(self, moments: Moments) -> csr_array:
-        """The centre, as a matrix."""
+        """The centre, or a matrix of zeros."""
         return csr_array(moments.shape) if self.centre is None else self.centre
 
     def weights(self, grouping: Grouping) -> Floats:
         """A new array of ``w_j · m_j``."""
         weights = np.empty(grouping.shape)
         weights[...] = grouping.sizes
-        if self.favoured is not None:
-            weights.ravel()[grouping.locate(*self.favoured)] *= self.favour
-        if self.by_response is not None:
-            weights *= grouping.per_group(self.by_response)
-        if self.barred is not None:
-            weights[self.barred[grouping.first_entries]] = np.inf
+        if self.factors is not None:
+            weights *= self.factors[grouping.first_entries]
         return weights

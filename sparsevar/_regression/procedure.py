@@ -4,7 +4,7 @@ Each fold estimates its own means, pilot, weights and Ω. It shares with the who
 anchor, the scales of the columns and the values of the penalties.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -13,19 +13,12 @@ from scipy.sparse import csr_array
 
 from sparsevar._regression.criteria import CrossValidation, Information
 from sparsevar._regression.groups import Grouping, Prior
-from sparsevar._regression.result import Report
-from sparsevar._regression.rounds import Round, prepare
+from sparsevar._regression.precision import variance_floor
+from sparsevar._regression.result import LastRound, Report, Solution
+from sparsevar._regression.rounds import Round, prepare_round
 from sparsevar._regression.samples import Samples
-from sparsevar._regression.search import (
-    SEARCH_TOL,
-    Choice,
-    Criterion,
-    Curve,
-    beats,
-    outclasses,
-    search,
-)
-from sparsevar._regression.settings import Guide, Settings, Tuning
+from sparsevar._regression.search import SEARCH_TOL, Choice, Criterion, Curve, beats, search
+from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
@@ -35,7 +28,17 @@ from sparsevar._typing import Floats
 def needs_pilot(settings: Settings, n_priors: int, tuning: Tuning) -> bool:
     """Whether anything in the second round must be learnt from a first."""
     open_precision = settings.estimates_precision and tuning.alpha_precision is None
-    return settings.adaptive or open_precision or (n_priors > 1 and tuning.prior is None)
+    return settings.adaptive or open_precision or n_priors > 1
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    """The first round's outcome."""
+
+    prior: Prior
+    alpha: float | None
+    coefs: Sequence[csr_array | None]
+    """B for each training sample; None where no pilot was needed."""
 
 
 @dataclass
@@ -45,139 +48,128 @@ class Procedure:
     samples: Samples
     grouping: Grouping
     priors: Sequence[Prior]
-    floors: Sequence[Floats]
-    """For each prior, the least residual variances."""
     settings: Settings
     run: Map
 
-    def fit(self, tuning: Tuning) -> tuple[csr_array, Report]:
-        """B for the whole sample."""
-        settings = self.settings
-        if tuning.guide is not None and tuning.guide.suits(self._around_anchor(tuning)):
-            return self._guided(tuning, tuning.guide)
-        pilots: Sequence[csr_array | None] = [None] * len(self.samples.training)
-        precision_curve: Curve = {}
-        if needs_pilot(settings, len(self.priors), tuning):
-            pilots, tuning = self._pilot(tuning)
-            if settings.estimates_precision and tuning.alpha_precision is None:
-                alpha_precision, precision_curve = precision_step(
-                    self.samples, pilots[0], self.floors[tuning.prior or 0], settings
-                ).choose(self.run)
-                tuning = replace(tuning, alpha_precision=alpha_precision)
+    def fit(self, tuning: Tuning) -> Solution:
+        """Fit the pilot, choose Ω's penalty, and then tune and solve the second round."""
+        pilot = self._fit_pilot(tuning)
+        tuning = replace(tuning, pilot_alpha=pilot.alpha, anchored=pilot.prior.centre is not None)
+        tuning, precision_curve = self._choose_precision_penalty(pilot, tuning)
 
-        rounds = list(self.run(partial(self._second_round, tuning), self.samples.training, pilots))
-        if tuning.alpha is None or self.samples.held_out:
-            choice = self._final_search(rounds, tuning)
-        else:
-            start = pilots[0] if settings.adaptive else rounds[0].anchor
-            choice = Choice(tuning.alpha, [start], np.empty(0), curve={}, exhausted=False)
-        path = rounds[0].path(choice.coefs[0])
-        coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
+        prepare = partial(self._second_round, pilot.prior, tuning.alpha_precision)
+        rounds = list(self.run(prepare, self.samples.training, pilot.coefs))
+        choice = self._choose_penalty(rounds, pilot, tuning.alpha)
+        whole = rounds[0]
+        path = whole.path(choice.coefs[0])
+        coef = path.solve(choice.alpha, self.settings.tol, self.settings.max_iter)
 
-        guide, last = None, rounds[0]
-        if settings.adaptive and tuning.alpha is not None and not self.samples.held_out:
-            guide = Guide(last.weights, last.omega, coef - last.anchor, self._around_anchor(tuning))
-        tuning = replace(tuning, alpha=choice.alpha, guide=None)
+        tuning = replace(tuning, alpha=choice.alpha)
         if self.samples.held_out:
-            tuning = replace(tuning, inflation=self._inflation(coef, choice, tuning))
-        outcome = path.converged, path.n_iter, choice.exhausted
-        return coef, Report(tuning, *outcome, choice.curve, precision_curve, guide=guide)
+            tuning = replace(tuning, inflation=self._inflation(coef, choice, pilot.prior))
+        report = Report(
+            tuning, path.converged, path.n_iter, choice.exhausted, choice.curve, precision_curve
+        )
+        last_round = LastRound(whole.weights, whole.omega, coef - whole.anchor)
+        reusable = self.settings.adaptive and not choice.curve
+        return Solution(coef, pilot.prior, report, last_round if reusable else None)
 
-    def _guided(self, tuning: Tuning, guide: Guide) -> tuple[csr_array, Report]:
+    def repeat(self, tuning: Tuning, last: LastRound) -> Solution:
+        """Solve an earlier fit's last round on these rows, starting from its solution."""
         assert tuning.alpha is not None
-        whole = self.samples.whole
-        anchor = self.priors[tuning.prior or 0].anchor(whole)
-        path = Round(whole, self.grouping, guide.weights, anchor, guide.omega).path(
-            anchor + guide.shift
+        (prior,), whole = self.priors, self.samples.whole
+        anchor = prior.anchor(whole)
+        path = Round(whole, self.grouping, last.weights, anchor, last.omega).path(
+            anchor + last.shift
         )
         coef = path.solve(tuning.alpha, self.settings.tol, self.settings.max_iter)
-        guide = replace(guide, shift=coef - anchor)
-        return coef, Report(replace(tuning, guide=guide), path.converged, path.n_iter, guide=guide)
+        report = Report(tuning, path.converged, path.n_iter)
+        return Solution(coef, prior, report, replace(last, shift=coef - anchor))
 
-    def _around_anchor(self, tuning: Tuning) -> Floats:
-        whole = self.samples.whole
-        return whole.residual_variance(self.priors[tuning.prior or 0].anchor(whole))
-
-    def _pilot(self, tuning: Tuning) -> tuple[list[csr_array], Tuning]:
-        """Every sample's first fit, with Ω diagonal."""
-        alpha, prior, start, folds = tuning.pilot_alpha, tuning.prior or 0, None, []
+    def _fit_pilot(self, tuning: Tuning) -> _Pilot:
+        """Every training sample's B with a diagonal Ω, for the prior that predicts best."""
+        prior, alpha = self.priors[0], tuning.pilot_alpha
+        if not needs_pilot(self.settings, len(self.priors), tuning):
+            return _Pilot(prior, alpha, [None] * len(self.samples.training))
+        start, of_folds = None, []
         if alpha is None:
-            prior, choice, outclassed = self._choose_prior()
-            tuning = replace(tuning, outclassed=outclassed)
+            prior, choice = self._choose_prior()
             alpha, start = choice.alpha, choice.coefs[0]
-            folds = choice.coefs if self.samples.held_out else []
-        first = self._first_round(self.priors[prior])(self.samples.whole)
-        coef = first.path(start).solve(alpha, self.settings.tol, self.settings.max_iter)
-        return [coef, *folds], replace(tuning, pilot_alpha=alpha, prior=prior)
+            of_folds = choice.coefs if self.samples.held_out else []
+        path = self._first_round(prior, self.samples.whole).path(start)
+        coef = path.solve(alpha, self.settings.tol, self.settings.max_iter)
+        return _Pilot(prior, alpha, [coef, *of_folds])
 
-    def _choose_prior(self) -> tuple[int, Choice, int | None]:
-        """A later prior must clearly beat an earlier one. Also returns any that lost by far."""
-        whole = self.samples.whole
-        priors = {k: prior for k, prior in enumerate(self.priors) if not prior.implausible}
-        priors = priors or {0: self.priors[0]}
-        judged = self.samples.training[1:] or [whole]
-        choices = {
-            number: self._search(list(self.run(self._first_round(prior), judged)))
-            for number, prior in priors.items()
-        }
-        terms = {k: x.terms + priors[k].freedom / whole.n for k, x in choices.items()}
-        best = min(choices)
-        for number in choices:
-            if beats(terms[number], terms[best], whole.n):
-                best = number
-        beaten = (k for k in choices if outclasses(terms[best], terms[k], whole.n))
-        return best, choices[best], next(beaten, None)
+    def _choose_prior(self) -> tuple[Prior, Choice]:
+        """Search the pilot's penalty for each prior. A later prior must clearly beat the first."""
+        n = self.samples.whole.n
+        scored = self.samples.training[1:] or [self.samples.whole]
+        choices = [
+            self._search(list(self.run(partial(self._first_round, prior), scored)))
+            for prior in self.priors
+        ]
+        terms = [
+            x.terms + prior.n_parameters / n for x, prior in zip(choices, self.priors, strict=True)
+        ]
+        best = len(terms) - 1 if beats(terms[-1], terms[0], n) else 0
+        return self.priors[best], choices[best]
 
-    def _first_round(self, prior: Prior) -> Callable[[Moments], Round]:
-        return lambda moments: prepare(moments, self.grouping, prior, self.settings)
+    def _choose_precision_penalty(self, pilot: _Pilot, tuning: Tuning) -> tuple[Tuning, Curve]:
+        """Tune Ω on the pilot's residuals, if it enters the fit of B and its penalty is open."""
+        if not self.settings.estimates_precision or tuning.alpha_precision is not None:
+            return tuning, {}
+        step = precision_step(self.samples, pilot.coefs[0], self._floor(pilot.prior), self.settings)
+        alpha_precision, curve = step.choose(self.run)
+        return replace(tuning, alpha_precision=alpha_precision), curve
 
-    def _second_round(self, tuning: Tuning, moments: Moments, pilot: csr_array | None) -> Round:
-        settings, prior = self.settings, self.priors[tuning.prior or 0]
-        alpha_precision = tuning.alpha_precision if settings.estimates_precision else None
-        tol = settings.tol if moments is self.samples.whole else SEARCH_TOL
-        return prepare(moments, self.grouping, prior, settings, pilot, alpha_precision, tol)
-
-    def _inflation(self, coef: csr_array, choice: Choice, tuning: Tuning) -> Floats:
-        """How much the held-out errors' variance exceeds the residuals'."""
-        fitted = np.maximum(
-            self.samples.whole.residual_variance(coef), self.floors[tuning.prior or 0]
-        )
-        if not self.samples.all_held_out:  # Some rows are calmer than others.
-            residuals = self._cross_validation.error_variance([coef] * len(choice.coefs))
-            fitted = np.maximum(residuals, self.floors[tuning.prior or 0])
-        seen = 1 + self.priors[tuning.prior or 0].freedom / self.samples.whole.n
-        return seen * np.maximum(self._cross_validation.error_variance(choice.coefs) / fitted, 1.0)
-
-    def _final_search(self, rounds: list[Round], tuning: Tuning) -> Choice:
-        """The pilot's weights put the top of the grid far above its penalty, so that is skimmed."""
-        likely = tuning.pilot_alpha if self.samples.held_out else None
+    def _choose_penalty(self, rounds: list[Round], pilot: _Pilot, given: float | None) -> Choice:
+        """The second round's penalty. A given one is only scored, and only if rows are held out."""
+        if given is not None and not self.samples.held_out:
+            start = pilot.coefs[0] if self.settings.adaptive else rounds[0].anchor
+            return Choice(given, [start], terms=np.empty(0), curve={}, exhausted=False)
         if self.samples.held_out and not self.samples.all_held_out:
-            # The whole sample would only give the curve its counts, at a high price.
-            rounds = rounds[1:]
-        choice = self._search(rounds, tuning.alpha, likely, final=True)
-        return self._search(rounds, final=True) if choice.coarse else choice
+            rounds = rounds[1:]  # The whole sample would only give the curve its counts.
+        return self._search(rounds, given, final=True)
+
+    def _first_round(self, prior: Prior, moments: Moments) -> Round:
+        return prepare_round(moments, self.grouping, prior, self.settings)
+
+    def _second_round(
+        self, prior: Prior, alpha_precision: float | None, moments: Moments, pilot: csr_array | None
+    ) -> Round:
+        settings = self.settings
+        if not settings.estimates_precision:
+            alpha_precision = None
+        tol = settings.tol if moments is self.samples.whole else SEARCH_TOL
+        return prepare_round(moments, self.grouping, prior, settings, pilot, alpha_precision, tol)
 
     def _search(
-        self,
-        rounds: list[Round],
-        alpha: float | None = None,
-        likely: float | None = None,
-        *,
-        final: bool = False,
+        self, rounds: list[Round], alpha: float | None = None, *, final: bool = False
     ) -> Choice:
-        paths = list(self.run(Round.path, rounds))
+        """Follow these rounds' paths under the criterion that the settings name."""
         criterion: Criterion
         if self.samples.held_out:
             criterion = self._cross_validation
         else:
             extended = self.settings.selection == "ebic"
             criterion = Information(self.samples.whole, rounds[0].anchor, extended=extended)
-        capacity = rounds[0].capacity
-        return search(
-            paths, criterion, self.run, capacity=capacity, alpha=alpha, likely=likely, final=final
-        )
+        paths = list(self.run(Round.path, rounds))
+        return search(paths, criterion, self.run, rounds[0].capacity, alpha, final=final)
+
+    def _inflation(self, coef: csr_array, choice: Choice, prior: Prior) -> Floats:
+        """The variance of the held-out errors over that of the same rows' residuals, (q,)."""
+        held_out = self._cross_validation.error_variance(choice.coefs)
+        if self.samples.all_held_out:
+            fitted = self.samples.whole.residual_variance(coef)
+        else:
+            fitted = self._cross_validation.error_variance([coef] * len(choice.coefs))
+        inflation = np.maximum(held_out / np.maximum(fitted, self._floor(prior)), 1.0)
+        return inflation * (1 + prior.n_parameters / self.samples.whole.n)
+
+    def _floor(self, prior: Prior) -> Floats:
+        return variance_floor(self.samples.whole, prior.anchor(self.samples.whole))
 
     @cached_property
     def _cross_validation(self) -> CrossValidation:
-        anchors = [list(map(prior.anchor, self.samples.training)) for prior in self.priors]
+        anchors = [prior.anchor(self.samples.whole) for prior in self.priors]
         return CrossValidation(self.samples, anchors)

@@ -46,7 +46,7 @@ def fit_published(
     while True:
         step = Round(moments, grouping, weights, zero, precision.matrix)
         bic = _TraceBic(moments, precision)
-        choice = search([step.path()], bic, map, capacity=step.capacity, alpha=given.alpha)
+        choice = search([step.path()], bic, map, step.capacity, given.alpha)
         path = step.path(choice.coefs[0])
         coef = path.solve(choice.alpha, settings.tol, settings.max_iter)
         tuning = replace(given, alpha=choice.alpha)
@@ -80,7 +80,7 @@ def fit_published(
 class _TraceBic:
     """The paper's BIC, ``tr(RᵀRΩ) + k log n``, over n·q."""
 
-    patience, smooth = BIC_PATIENCE, False
+    patience, unimodal = BIC_PATIENCE, False
 
     def __init__(self, moments: Moments, precision: Precision) -> None:
         self.n, self._moments, self._precision = moments.n, moments, precision

@@ -7,8 +7,9 @@ from typing import Self
 from scipy.sparse import csr_array
 from sklearn.exceptions import ConvergenceWarning
 
+from sparsevar._regression.groups import Prior
 from sparsevar._regression.search import Curve
-from sparsevar._regression.settings import Guide, Tuning
+from sparsevar._regression.settings import Tuning
 from sparsevar._typing import Floats
 
 
@@ -24,7 +25,6 @@ class Report:
     precision_curve: Curve = field(default_factory=dict)
     obstacle: str = ""
     """Why it did not converge, if not for the solver."""
-    guide: Guide | None = None
 
     def warnings(self) -> list[Warning]:
         """What the user should hear of."""
@@ -48,13 +48,33 @@ class Report:
 
 
 @dataclass(frozen=True)
+class LastRound:
+    """The problem that gave an adaptive fit's B. It spares a refit its pilot and its Ω."""
+
+    weights: Floats
+    omega: csr_array | float
+    shift: csr_array
+    """B less its anchor, to start from."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The penalised B, and the prior under which it was found."""
+
+    coef: csr_array
+    prior: Prior
+    report: Report
+    last_round: LastRound | None = None
+
+
+@dataclass(frozen=True)
 class Estimate:
     """A fit, on the scale of its design."""
 
     coef: csr_array
     free_coef: Floats
     precision: csr_array
-    """Diagonal, until the estimate is :meth:`finished`."""
+    """Diagonal, until the estimate is made :meth:`with_precision`."""
     error_variance: Floats
     """(q,) the expected squared error on new rows."""
     inflation: Floats
@@ -62,14 +82,11 @@ class Estimate:
     deviance: float
     """Compares designs with the same rows: held-out −2 log-likelihood, or else BIC."""
     report: Report
-    final_precision: Callable[[float], tuple[csr_array, Report]] | None = None
+    final_precision: Callable[[float], tuple[csr_array, Report]]
+    """Estimates Ω from the residuals, to a tolerance."""
+    last_round: LastRound | None = None
 
-    def finished(self, looseness: float = 1.0) -> Self:
-        """With the Ω of its residuals, which a plain forecast does not need.
-
-        ``looseness`` multiplies the tolerance.
-        """
-        if self.final_precision is None:
-            return self
-        precision, report = self.final_precision(looseness)
-        return replace(self, precision=precision, report=report, final_precision=None)
+    def with_precision(self, tol: float) -> Self:
+        """The estimate with the Ω of its residuals, which a plain forecast does not need."""
+        precision, report = self.final_precision(tol)
+        return replace(self, precision=precision, report=report)

@@ -49,7 +49,7 @@ class Round:
         return self.grouping.path(self.moments, self.omega, *rest)
 
 
-def prepare(
+def prepare_round(
     moments: Moments,
     grouping: Grouping,
     prior: Prior,
@@ -62,38 +62,43 @@ def prepare(
 
     Ω is diagonal unless it is fixed or ``alpha_precision`` is given.
     """
-    anchor = prior.anchor(moments)
+    anchor, weights = prior.anchor(moments), prior.weights(grouping)
     if not settings.adaptive:
         omega: csr_array | float = diagonal(np.ones(moments.shape[0]))
-        if alpha_precision is not None:
+        if settings.precision is not None:
+            omega = settings.precision
+        elif alpha_precision is not None:
             omega = alpha_precision
-        weights, fixed = prior.weights(grouping), settings.precision
-        return Round(moments, grouping, weights, anchor, omega if fixed is None else fixed)
+        return Round(moments, grouping, weights, anchor, omega)
 
     previous = anchor if previous is None else previous
     floor = variance_floor(moments, anchor)
-    if alpha_precision is None:
-        variance = np.maximum(moments.residual_variance(previous), floor)
-        precision = diagonal(1 / variance) if settings.precision is None else settings.precision
+    variance = np.maximum(moments.residual_variance(previous), floor)
+    if settings.precision is not None:
+        precision = settings.precision
+    elif alpha_precision is None:
+        precision = diagonal(1 / variance)
     else:
-        step = PrecisionStep(moments, previous, floor, scale_free=True)
-        variance = step.variance
-        if settings.adaptive_precision:
-            alpha_precision = max(
-                alpha_precision, _least_coupling_penalty(step.n, step.has_shocks.sum())
-            )
-        full = step.solve(alpha_precision, tol).matrix
-        del step  # It holds a q × q matrix.
-        precision = COUPLING * full + diagonal((1 - COUPLING) * full.diagonal())
+        precision = _coupling(moments, previous, floor, settings, alpha_precision, tol)
 
     # A spurious group's gradient has the size √(m_j ω_kk); its penalty is made to match.
-    weights = prior.weights(grouping)
     weights *= grouping.per_group(np.sqrt(precision.diagonal()))
     weights /= np.sqrt(grouping.sizes)
     scores = diagonal(np.sqrt(moments.n / variance)) @ (previous - anchor)
     groups, norms = group_norms(grouping, scores @ diagonal(np.sqrt(moments.x_variance)))
     weights.ravel()[groups] /= 1 + norms / HALVING_SCORE
     return Round(moments, grouping, weights, anchor, precision)
+
+
+def _coupling(
+    moments: Moments, coef: csr_array, floor: Floats, settings: Settings, alpha: float, tol: float
+) -> csr_array:
+    """The Ω that joins the equations: that of these residuals, weakened off its diagonal."""
+    step = PrecisionStep(moments, coef, floor, scale_free=True)
+    if settings.adaptive_precision:
+        alpha = max(alpha, _least_coupling_penalty(step.n, step.has_shocks.sum()))
+    precision = step.solve(alpha, tol).matrix
+    return COUPLING * precision + diagonal((1 - COUPLING) * precision.diagonal())
 
 
 def _least_coupling_penalty(n: int, q: int) -> float:

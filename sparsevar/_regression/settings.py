@@ -70,22 +70,6 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Guide:
-    """A refit's last round, which spares a fit to nearly the same rows its pilot and its Ω."""
-
-    weights: Floats
-    omega: csr_array | float
-    shift: csr_array
-    """B less its anchor, to start from."""
-    variance: Floats
-    """(q,) around the anchor, where it was made."""
-
-    def suits(self, variance: Floats) -> bool:
-        """Whether no response has changed in kind, as a constant one does when it first moves."""
-        return bool(((variance <= 2 * self.variance) & (self.variance <= 2 * variance)).all())
-
-
-@dataclass(frozen=True)
 class Tuning:
     """Every choice of a fit, so that another sample can be fitted without a search.
 
@@ -95,9 +79,7 @@ class Tuning:
     alpha: float | None = None
     alpha_precision: float | None = None
     pilot_alpha: float | None = None
-    prior: int | None = None
+    anchored: bool = False
+    """Whether B was shrunk towards a centre other than zero."""
     inflation: Floats | None = field(default=None, compare=False)
     """(q,) the variance of new errors over that of the residuals."""
-    guide: Guide | None = field(default=None, compare=False)
-    outclassed: int | None = field(default=None, compare=False)
-    """A prior that lost by more than a few new rows could change."""

@@ -57,7 +57,7 @@ def _seasonal(errors: Floats, positions: Ints, period: float) -> Bools:
     """Whose errors (n, q) have a large season of this period, over at least three cycles."""
     if len(errors) < 3 * period:
         return np.zeros(errors.shape[1], bool)
-    profile = seasons.estimate([errors], [positions], period, doubted=True).profile
+    profile = seasons.estimate([errors], [positions], period, tested=True).profile
     return profile.var(axis=0) > _SEASONAL * (np.nan_to_num(errors) ** 2).mean(axis=0)
 
 

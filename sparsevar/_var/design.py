@@ -5,29 +5,29 @@ side by side, so that each is a group.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sparsevar._regression.engine import estimate
-from sparsevar._regression.groups import ColumnGroups, Prior
+from sparsevar._regression import engine
+from sparsevar._regression.groups import ColumnGroups, Prior, Rule
 from sparsevar._regression.precision import rescale
-from sparsevar._regression.result import Estimate
+from sparsevar._regression.result import Estimate, LastRound
 from sparsevar._regression.samples import N_FOLDS, Design, require_memory
 from sparsevar._regression.settings import Tuning
 from sparsevar._solvers.glasso import diagonal
-from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.own_lags import allow_for_gaps, own_entries
+from sparsevar._typing import Floats, Ints
+from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
 LAG_DECAY = 0.5
 """In an adaptive fit, lag l is penalised ``l ** LAG_DECAY`` times as heavily as lag 1."""
-_PERSISTENT = 0.6
-"""Where the first own lag is larger in the average series, shrinking it to zero is not tried."""
+_LEAST_PENALTY_SHARE = 0.02
+"""Of an own lag's usual penalty, however seldom its series is seen twice running."""
 
 
 @dataclass(frozen=True)
@@ -37,55 +37,49 @@ class LaggedRegression:
     stack: Stack
     spec: Spec
     p: int
-    own: Floats | None = None
-    """(q, p + 1) the series' own autoregressions, if B may be shrunk towards them."""
-    detrended: bool = False
-    """Whether moving levels were taken out, which presumes those."""
+    weights: Floats
+    """Of each row of the stack, as a response."""
+    own_lags: OwnLags | None = None
+    anchored: bool | None = None
+    """Whether B is shrunk towards ``own_lags``; None leaves that to the data."""
+    last_round: LastRound | None = None
+    """From a warm start."""
 
     @property
     def order(self) -> int:
-        """The rows at the start of a replicate that are predictors only."""
+        """The number of rows at the start of a replicate that are predictors only."""
         return max(self.p, self.spec.exog_lags)
+
+    @property
+    def n_free(self) -> int:
+        """The number of unpenalised columns: the intercept, and each lag of the free exog."""
+        return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
 
     def design(self, rows: Ints) -> Design:
         """The regression of these rows."""
-        q, d = len(self._y_unit), len(self._x_unit)
+        q, d = self.stack.q, len(self._x_unit)
         require_memory(len(rows), d, q, d // self.p if self.spec.settings.penalty.grouped else d)
         return Design(self._take, rows, folds(self.stack.replicate(rows)), self.n_free, d, q)
 
     def estimate(
-        self, n_threads: int, known: Tuning | None = None, rows: Ints | None = None
+        self, n_threads: int, tuning: Tuning | None = None, rows: Ints | None = None
     ) -> Estimate:
-        """Fit to all predictable rows, or to those given."""
-        if rows is None:
-            rows = self.stack.predictable(self.order)
-        q, spec = len(self._y_unit), self.spec
-        design = self.design(rows)
-        n_penalised = int((~spec.free_exog).sum())
-        sizes = np.repeat([self.p, spec.exog_lags + 1], [q, n_penalised])
-        grouping = ColumnGroups(q, sizes, spec.settings.penalty)
-        barred = None
-        if spec.allowed is not None:
-            barred = np.repeat(
-                np.c_[~spec.allowed, np.zeros((q, n_penalised), bool)], sizes, axis=1
-            )
-        priors = [Prior(barred=barred)]
-        if self.own is not None:
-            own = self._own_prior(self.own, barred)
-            persistent = np.nansum(self.own[:, 1]) > _PERSISTENT * self.stack.scaling.varies.sum()
-            priors = [Prior(barred=barred, implausible=persistent or self.detrended), own]
-            if spec.outclassed is not None and not priors[0].implausible:
-                priors[spec.outclassed] = replace(priors[spec.outclassed], implausible=True)
-            if spec.settings.adaptive and len(self.stack.gaps[0]):
-                priors = [allow_for_gaps(prior, self.stack, self.p) for prior in priors]
-        return estimate(design, grouping, priors, spec.settings, n_threads, known)
+        """Fit to all predictable rows, or to those given. Without a ``tuning``, choose one."""
+        q, settings = self.stack.q, self.spec.settings
+        design = self.design(self.stack.predictable(self.order) if rows is None else rows)
+        sizes = np.repeat([self.p, self.spec.exog_lags + 1], [q, (~self.spec.free_exog).sum()])
+        grouping = ColumnGroups(q, sizes, settings.penalty)
+        priors = self._priors()
+        return engine.estimate(
+            design, grouping, priors, settings, n_threads, tuning, self.last_round
+        )
 
-    def process(self, found: Estimate) -> Process:
+    def process(self, estimate: Estimate) -> Process:
         """The estimate on the standardized scale."""
-        q, p, free = len(self._y_unit), self.p, self.spec.free_exog
-        coef = diagonal(1 / self._y_unit) @ found.coef @ diagonal(self._x_unit)
+        q, p, free = self.stack.q, self.p, self.spec.free_exog
+        coef = diagonal(1 / self._y_unit) @ estimate.coef @ diagonal(self._x_unit)
         coef.sort_indices()
-        free_coef = found.free_coef / self._y_unit[:, None]
+        free_coef = estimate.free_coef / self._y_unit[:, None]
         exog = np.zeros((q, len(free), self.spec.exog_lags + 1))
         exog[:, free] = free_coef[:, 1:].reshape(exog[:, free].shape)
         exog[:, ~free] = coef[:, q * p :].toarray().reshape(exog[:, ~free].shape)
@@ -93,82 +87,128 @@ class LaggedRegression:
             lags=tuple(coef[:, lag : q * p : p] for lag in range(p)),
             exog=np.ascontiguousarray(exog.transpose(2, 0, 1)),
             intercept=free_coef[:, 0].copy(),
-            precision=rescale(found.precision, self._y_unit),
-            error_variance=found.error_variance / self._y_unit**2,
+            precision=rescale(estimate.precision, self._y_unit),
+            error_variance=estimate.error_variance / self._y_unit**2,
             scaling=self.stack.scaling,
             exog_scaling=self.stack.exog_scaling,
         )
 
-    def _own_prior(self, own: Floats, barred: Bools | None) -> Prior:
-        k, i = own_entries(len(own), self.p)
-        values = np.nan_to_num(own[:, 1:]).ravel() * self._y_unit[k] / self._x_unit[i]
-        values *= self.stack.scaling.varies[k] & (True if barred is None else ~barred[k, i])
-        centre = csr_array((values, (k, i)), (len(own), len(self._x_unit)))
-        centre.eliminate_zeros()
-        trusted = self.spec.settings.adaptive and self.n_free == 1
-        return Prior(
-            centre, own[:, 0] * self._y_unit if trusted else None, 2 * self.p, barred=barred
-        )
+    def _priors(self) -> list[Prior]:
+        """What B may be shrunk towards: zero, the own autoregressions, or whichever is better."""
+        factors, own = self._penalty_factors(), self.own_lags
+        zero = Prior(factors=factors)
+        if own is None or self.anchored is False:
+            return [zero]
+        rule = Rule(self._own_coef(own.rule), own.rule[:, 0] * self._y_unit)
+        # Held-out rows have seen both autoregressions, which is charged for.
+        n_parameters = 2 * self.p
+        if self.spec.settings.adaptive and self.n_free == 1:
+            anchored = Prior(self._own_coef(own.anchor), rule, n_parameters, factors)
+        else:  # The result must be the objective's minimum, or the rule's intercept does not apply.
+            anchored = Prior(rule.coef, None, n_parameters, factors)
+        return [anchored] if self.anchored or own.essential else [zero, anchored]
+
+    def _own_coef(self, autoregressions: Floats) -> csr_array:
+        """Autoregressions (q, p + 1) as a B (q, d) on the design's scale, without barred lags."""
+        q, allowed = self.stack.q, self.spec.allowed
+        k, i = self._own_entries
+        values = np.nan_to_num(autoregressions[:, 1:]).ravel() * self._y_unit[k] / self._x_unit[i]
+        values *= self.stack.scaling.varies[k]
+        if allowed is not None:
+            values *= allowed[k, k]
+        coef = csr_array((values, (k, i)), (q, len(self._x_unit)))
+        coef.eliminate_zeros()
+        return coef
+
+    def _penalty_factors(self) -> Floats | None:
+        """Factors (q, d) on the penalties: infinite where an edge is barred, and less for gaps.
+
+        Filled values agree with whatever the fit believes, so a penalty that suits complete rows
+        would overwhelm the observed ones. It falls with the share of a response that is observed,
+        and for own lags with the share that is observed twice running.
+        """
+        stack, allowed = self.stack, self.spec.allowed
+        (n, q), (rows, series) = stack.values.shape, stack.gaps
+        lightened = len(rows) and self.spec.settings.adaptive and self.own_lags is not None
+        if allowed is None and not lightened:
+            return None
+        factors = np.ones((q, len(self._x_unit)), np.float32)
+        if lightened:
+            seen = 1 - stack.gap_counts / n
+            broken_pairs = np.union1d(rows * q + series, (rows + 1) * q + series) % q
+            seen_twice = 1 - np.bincount(broken_pairs, minlength=q) / n
+            own = np.maximum(seen_twice, _LEAST_PENALTY_SHARE * seen)
+            factors *= seen[:, None]
+            factors[self._own_entries] = np.repeat(own, self.p)
+        if allowed is not None:
+            factors[:, : q * self.p][np.repeat(~allowed, self.p, axis=1)] = np.inf
+        return factors
 
     def _take(self, rows: Ints) -> Floats:
-        stack, lags = self.stack, np.arange(self.p + 1)
-        needed, where = np.unique(rows[:, None] - lags, return_inverse=True)
-        z, where = stack.standardized(needed), where.reshape(len(rows), len(lags))
-        blocks = [self._block((z[where[:, lag]] for lag in lags), len(rows))]
-        first, width, free = self.n_free, self.spec.exog_lags + 1, self.spec.free_exog
-        blocks[0][:, 0], q = 1.0, len(self._y_unit)
-        for lag in range(width):
-            x = stack.exog_scaling.standardize(stack.exog[rows - lag])
-            blocks[0][:, 1 + lag : first : width] = x[:, free]
-            blocks[0][:, first + q * self.p + lag : -q : width] = x[:, ~free]
-        weights = np.ones(len(rows)) if stack.weights is None else stack.weights[rows]
-        if stack.weights is not None:
-            blocks[0] *= np.sqrt(weights)[:, None]
+        """The weighted rows ``[Z | X | Y]``, followed by any that only add to their moments."""
+        stack, weights = self.stack, self.weights[rows]
+        needed, place = np.unique(rows[:, None] - np.arange(self.p + 1), return_inverse=True)
+        z = stack.standardized(needed)
+        observed = self._block((z[at] for at in place.reshape(len(rows), self.p + 1).T), len(rows))
+        self._put_exog(observed, rows)
+        observed *= np.sqrt(weights)[:, None]
+
+        blocks = [observed]
         if stack.gap_covariance is not None:
-            blocks += [
-                self._block(x.swapaxes(0, 1), len(x))
-                for x in stack.gap_covariance.extra_rows(rows, weights, self.p)
-            ]
+            for deviations in stack.gap_covariance.extra_rows(rows, weights, self.p):
+                blocks.append(self._block(deviations.swapaxes(0, 1), len(deviations)))
         if stack.mean_std_error is not None:
             errors = stack.mean_errors(rows) * np.sqrt(weights)[:, None]
-            blocks.append(self._block([errors] * len(lags), len(rows)))
-        block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
-        block[:, first:] *= np.concatenate([self._x_unit, self._y_unit])
+            blocks.append(self._block([errors] * (self.p + 1), len(rows)))
+        block = observed if len(blocks) == 1 else np.vstack(blocks)
+        block[:, self.n_free :] *= np.concatenate([self._x_unit, self._y_unit])
         return block
 
     def _block(self, by_lag: Iterable[Floats], n: int) -> Floats:
         """n rows of the design from the series at lags 0 to p; the other columns are zero."""
-        q, p, first = len(self._y_unit), self.p, self.n_free
+        q, p, first = self.stack.q, self.p, self.n_free
         block = np.zeros((n, first + len(self._x_unit) + q))
         for lag, values in enumerate(by_lag):
-            block[:, slice(first + lag - 1, first + q * p, p) if lag else slice(-q, None)] = values
+            columns = slice(first + lag - 1, first + q * p, p) if lag else slice(-q, None)
+            block[:, columns] = values
         return block
+
+    def _put_exog(self, block: Floats, rows: Ints) -> None:
+        """Fill in the block's intercept and exogenous columns."""
+        stack, free, width = self.stack, self.spec.free_exog, self.spec.exog_lags + 1
+        first_penalised = self.n_free + stack.q * self.p
+        block[:, 0] = 1.0
+        for lag in range(width):
+            x = stack.exog_scaling.standardize(stack.exog[rows - lag])
+            block[:, 1 + lag : self.n_free : width] = x[:, free]
+            block[:, first_penalised + lag : -stack.q : width] = x[:, ~free]
+
+    @property
+    def _own_entries(self) -> tuple[Ints, Ints]:
+        """The rows and columns in which B holds each series' own lags."""
+        return np.repeat(np.arange(self.stack.q), self.p), np.arange(self.stack.q * self.p)
 
     @cached_property
     def _y_unit(self) -> Floats:
-        """What the design multiplies a standardized response by."""
+        """What the design multiplies a standardized response by, (q,)."""
         scale = self.stack.scaling.scale
         return np.ones_like(scale) if self.spec.settings.standardize else scale
 
     @cached_property
     def _x_unit(self) -> Floats:
-        """The same for the penalised predictors. A smaller column bears a heavier penalty."""
+        """The same for the penalised predictors, (d,). A smaller column bears a heavier penalty."""
         settings = self.spec.settings
         decay = np.arange(1.0, self.p + 1) ** (-LAG_DECAY if settings.adaptive else 0.0)
         exog = self.stack.exog_scaling.scale[~self.spec.free_exog]
-        exog = np.repeat(
-            np.ones_like(exog) if settings.standardize else exog, self.spec.exog_lags + 1
-        )
-        return np.concatenate([np.outer(self._y_unit, decay).ravel(), exog])
-
-    @property
-    def n_free(self) -> int:
-        """The unpenalised columns: the intercept, and each lag of the free exog."""
-        return 1 + int(self.spec.free_exog.sum()) * (self.spec.exog_lags + 1)
+        if settings.standardize:
+            exog = np.ones_like(exog)
+        return np.r_[
+            np.outer(self._y_unit, decay).ravel(), np.repeat(exog, self.spec.exog_lags + 1)
+        ]
 
 
 def many_alike(replicate: Ints) -> bool:
-    """Whether there are enough replicates, none dominant, to be held out or resampled whole."""
+    """Whether there are enough replicates, none with over a third of the rows, to treat whole."""
     sizes = np.unique(replicate, return_counts=True)[1]
     return len(sizes) >= N_FOLDS and 3 * sizes.max() <= len(replicate)
 

@@ -1,17 +1,18 @@
 """Alternating between filling the gaps and fitting, until the fit stops moving.
 
 Plain EM crawls where much is missing, and its small steps look like convergence. So two steps are
-followed by a leap along them (SQUAREM; Varadhan and Roland, 2008), and the stopping rule counts
-the whole distance that their ratio implies.
+followed by an extrapolation along them (SQUAREM; Varadhan and Roland, 2008), and the stopping rule
+counts the whole distance that their ratio implies.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsevar._regression.result import Estimate
+from sparsevar._regression.result import Estimate, Report
+from sparsevar._regression.search import SEARCH_TOL
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import progress
 from sparsevar._solvers.moments import prefers_wide
@@ -20,104 +21,134 @@ from sparsevar._var.filling import fill
 from sparsevar._var.process import Process
 
 _MOST_CYCLES = 40
+"""A fit that still moves after so many gets a warning, rather than more of the user's time."""
 _SETTLED, _SETTLED_UNPENALISED = 0.1, 0.005
-"""The distance left to go, in standard errors of a coefficient."""
-_LOOSENESS = 100.0
-"""Of an Ω that serves only for the next fills."""
-_RUNAWAY = 1e3
-"""A filled value, in its series' standard deviations."""
+"""The distance left to go, in standard errors. Without penalties it must match other software."""
+_FIRST_STEP_LIMIT = 4.0
+"""The longest extrapolation, which doubles whenever it binds, as SQUAREM's authors advise."""
+_DIVERGED = 1e3
+"""A filled value, in standard deviations, that the observed ones evidently do not hold down."""
+
+_Path = tuple[Process, Process, Process]
+"""A process and the two that EM steps make of it."""
 
 
-def refill(
-    lagged: LaggedRegression, found: Estimate, n_threads: int, *, retune: bool
-) -> tuple[LaggedRegression, Estimate]:
-    """The design with its last fills, and their fit.
+@dataclass(frozen=True)
+class _Iterate:
+    """A regression with its gaps filled, and its fit."""
 
-    The first fills know nothing of the links between series, so penalties are chosen once more
-    when those have shown. Doing so at every turn would leak ever more, since a held-out fold's
-    fills come from a fit that saw it.
-    """
-    settings, (n, q) = lagged.spec.settings, lagged.stack.values.shape
-    looseness = _LOOSENESS if settings.adaptive else 1.0
-    rough = found.finished(looseness)
-    report = rough.report
-    if retune:
-        lagged = replace(lagged, spec=replace(lagged.spec, outclassed=report.tuning.outclassed))
-    exact = not prefers_wide(n, q * lagged.p, q)
-    tol = (_SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED) / np.sqrt(n)
+    regression: LaggedRegression
+    estimate: Estimate
+    process: Process
+    """With an Ω that is precise enough for the next fills."""
+    report: Report
+    diverged: bool = False
 
-    def step(process: Process, tuning: Tuning | None) -> Process:
-        nonlocal lagged, found, rough
-        stack = fill(lagged.stack, process, exact=exact)
-        if stack.fill is not None and not abs(stack.fill).max() < _RUNAWAY:
-            raise OverflowError
-        lagged = replace(lagged, stack=stack)
-        found = lagged.estimate(n_threads, tuning)
+    @classmethod
+    def from_estimate(cls, regression: LaggedRegression, estimate: Estimate) -> Self:
+        settings = regression.spec.settings
+        rough = estimate.with_precision(SEARCH_TOL / 2 if settings.adaptive else settings.tol)
+        return cls(regression, estimate, regression.process(rough), rough.report)
+
+    def step(self, process: Process, tuning: Tuning | None, n_threads: int) -> Self:
+        """Fill the gaps under ``process``, and fit again; without a ``tuning``, choose one."""
+        if self.diverged:
+            return self
+        n, q = self.regression.stack.values.shape
+        exact = not prefers_wide(n, q * self.regression.p, q)
+        stack = fill(self.regression.stack, process, exact=exact)
+        if stack.fill is not None and not abs(stack.fill).max() < _DIVERGED:
+            return replace(self, diverged=True)
+        regression = replace(self.regression, stack=stack)
         progress.tick()
-        rough = found.finished(looseness)
-        return lagged.process(rough)
-
-    start, longest, settled = lagged.process(rough), 4.0, False
-    first_fit = lagged, found, report
-    try:
-        for cycle in range(min(settings.max_iter, _MOST_CYCLES)):
-            middle = step(start, report.tuning)
-            end = step(middle, report.tuning)
-            path = start, middle, end
-            first, bend = _size(path, (-1, 1, 0)), _size(path, (1, -2, 1))
-            length = max(first / (bend + 1e-300), 1.0)
-            again = retune and cycle == 0
-            settled = _size(path, (0, -1, 1)) * min(length, 1e3) < tol
-            if settled and not again:
-                break
-            start = step(_leap(path, min(length, longest)), None if again else report.tuning)
-            report = rough.report if again else report
-            longest *= 2 if length > longest else 1
-    except OverflowError:  # The observed values do not hold the fills down.
-        (lagged, found, report), settled = first_fit, False
-    found = found.finished()
-    obstacle = (
-        f"Filling the gaps stopped after {cycle + 1} rounds, while the fit was still moving. Raise "
-        "max_iter if you lowered it; otherwise drop the emptiest series, or use fewer lags."
-    )
-    if retune and report.tuning.outclassed is None:  # A prior that was not tried again still lost.
-        report = replace(report, tuning=replace(report.tuning, outclassed=lagged.spec.outclassed))
-    outcome = replace(
-        report, converged=settled and found.report.converged, guide=found.report.guide
-    )
-    return lagged, replace(
-        found, report=outcome if settled else replace(outcome, obstacle=obstacle)
-    )
+        return self.from_estimate(regression, regression.estimate(n_threads, tuning))
 
 
-def _mix(path: tuple[Process, ...], weights: tuple[float, ...]) -> Process:
-    def mixed(values: Any) -> Any:
+def iterate(
+    regression: LaggedRegression, estimate: Estimate, n_threads: int, *, retune: bool
+) -> tuple[LaggedRegression, Estimate]:
+    """Run EM from a first fit. Returns the regression with its last fills, and their fit.
+
+    The first fills know nothing of the links between series, so with ``retune`` the penalties are
+    chosen once more when those have shown. Doing so in every cycle would leak ever more, since a
+    held-out fold's fills come from a fit that saw it.
+    """
+    settings = regression.spec.settings
+    tol = _SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED
+    tol /= np.sqrt(len(regression.stack.values))
+    regression = replace(regression, anchored=estimate.report.tuning.anchored)
+    first = tuned = current = _Iterate.from_estimate(regression, estimate)
+    step_limit, cycles, settled = _FIRST_STEP_LIMIT, 0, False
+    while not (settled or current.diverged) and cycles < min(settings.max_iter, _MOST_CYCLES):
+        cycles += 1
+        tuning = tuned.report.tuning
+        middle = current.step(current.process, tuning, n_threads)
+        end = middle.step(middle.process, tuning, n_threads)
+        path = current.process, middle.process, end.process
+        length = _step_length(path)
+        extrapolated = _extrapolate(path, min(length, step_limit))
+        if length > step_limit:
+            step_limit *= 2
+        if retune and cycles == 1:
+            tuned = current = end.step(extrapolated, None, n_threads)
+        else:
+            settled = _distance(path, (0, -1, 1)) * length < tol and not end.diverged
+            current = end if settled else end.step(extrapolated, tuning, n_threads)
+
+    if current.diverged:
+        tuned = current = first
+    estimate = current.estimate.with_precision(settings.tol)
+    report = replace(tuned.report, converged=settled and estimate.report.converged)
+    if not settled:
+        obstacle = (
+            f"Filling the gaps stopped after {cycles} rounds, while the fit was still moving. "
+            "Raise max_iter if you lowered it; else drop the emptiest series, or use fewer lags."
+        )
+        report = replace(report, obstacle=obstacle)
+    return current.regression, replace(estimate, report=report)
+
+
+def _step_length(path: _Path) -> float:
+    """How many steps like the first would reach the limit: its size over that of the bend."""
+    first_step, bend = _distance(path, (-1, 1, 0)), _distance(path, (1, -2, 1))
+    return float(np.clip(first_step / (bend + 1e-300), 1, _DIVERGED))
+
+
+def _extrapolate(path: _Path, length: float) -> Process:
+    """Go on along the path, but no further than Ω stays well conditioned. Length 1 is its end."""
+    while length > 1.1:
+        far = _combination(path, ((1 - length) ** 2, 2 * length * (1 - length), length**2))
+        _, indefinite = lapack.dpotrf((far.precision - path[-1].precision / 10).toarray())
+        if not indefinite:
+            return far
+        length = (length + 1) / 2
+    return path[-1]
+
+
+def _combination(path: _Path, weights: tuple[float, float, float]) -> Process:
+    """The process whose parameters are this weighted sum of the path's."""
+
+    def weighted_sum(*values: Any) -> Any:
         return sum(weight * value for weight, value in zip(weights, values, strict=True))
 
     return replace(
         path[-1],
-        lags=tuple(map(mixed, zip(*(process.lags for process in path), strict=True))),
-        **{
-            name: mixed(getattr(x, name) for x in path)
-            for name in ("exog", "intercept", "precision")
-        },
+        lags=tuple(map(weighted_sum, *(process.lags for process in path))),
+        exog=weighted_sum(*(process.exog for process in path)),
+        intercept=weighted_sum(*(process.intercept for process in path)),
+        precision=weighted_sum(*(process.precision for process in path)),
     )
 
 
-def _size(path: tuple[Process, ...], weights: tuple[float, ...]) -> float:
-    """The root mean square of a change in the parameters, over those that are in the model."""
-    change, last = _mix(path, weights), path[-1]
-    squares = sum((matrix.data**2).sum() for matrix in change.lags) + (change.exog**2).sum()
-    squares += ((change.precision.diagonal() / last.precision.diagonal() / 2) ** 2).sum()
+def _distance(path: _Path, weights: tuple[float, float, float]) -> float:
+    """The root mean square of a difference along the path, over the parameters in the model."""
+    change, last = _combination(path, weights), path[-1]
+    log_std_change = change.precision.diagonal() / last.precision.diagonal() / 2
+    parts = [
+        *(matrix.data for matrix in change.lags),
+        change.exog,
+        change.intercept,
+        log_std_change,
+    ]
     count = sum(matrix.nnz for matrix in last.lags) + np.count_nonzero(last.exog) + last.q
-    return float(np.sqrt((squares + (change.intercept**2).sum()) / count))
-
-
-def _leap(path: tuple[Process, ...], length: float) -> Process:
-    """Extrapolate, but no further than Ω stays positive definite. Length 1 is the path's end."""
-    while length > 1.1:
-        far = _mix(path, ((1 - length) ** 2, 2 * length * (1 - length), length**2))
-        if not lapack.dpotrf((far.precision - path[-1].precision / 10).toarray())[1]:
-            return far
-        length = (length + 1) / 2
-    return path[-1]
+    return float(np.sqrt(sum((part**2).sum() for part in parts) / count))

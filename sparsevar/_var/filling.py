@@ -18,7 +18,12 @@ _DRAWS = 4
 """Of the gaps, for a sampled covariance. Their noise averages out over the many series."""
 
 
-def separate_autoregressions(stack: Stack) -> Process:
+def with_first_fills(stack: Stack) -> Stack:
+    """The stack with any gaps filled from their own series alone."""
+    return fill(stack, _separate_autoregressions(stack)) if len(stack.gaps[0]) else stack
+
+
+def _separate_autoregressions(stack: Stack) -> Process:
     """A first process for EM, in which each series is an AR(1) of its own."""
     slope, variance = np.zeros(stack.q), np.ones(stack.q)
     run = np.cumsum(stack.depth == 0)

@@ -1,6 +1,6 @@
 """What a fit leaves behind."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,31 +9,8 @@ from sparsevar._components.parts import Components
 from sparsevar._components.volatility import ShockModel
 from sparsevar._data.panel import Panel
 from sparsevar._regression.result import Report
-from sparsevar._regression.settings import Tuning
 from sparsevar._typing import Bools, Floats, Ints
-from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
-
-_SAME_SPREAD = 0.1
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What a fit chose, for fitting other rows alike."""
-
-    p: int
-    tuning: Tuning
-    components: Components | None
-    pilot_ar: Floats | None = None
-    own: OwnLags | None = None
-    spread: Floats | None = None
-    """These, and the tuning's guide, suit only rows whose series have about this spread."""
-
-    def suited_to(self, spread: Floats) -> "Choices":
-        """Without what was lent, if a few new rows have changed some series' spread by much."""
-        if self.spread is None or np.allclose(spread, self.spread, rtol=_SAME_SPREAD, atol=0):
-            return self
-        return Choices(self.p, replace(self.tuning, guide=None), self.components)
 
 
 @dataclass(frozen=True)
@@ -60,7 +37,7 @@ class Fit:
     """(q,) how many values of each series were missing."""
     lag_scores: Floats
     """For p = 1, 2, …, if the order was chosen."""
-    givens: InitialRows | None = None
+    initial_rows: InitialRows | None = None
     components: Components | None = None
     shock_model: ShockModel | None = None
     """None gives the textbook intervals."""
@@ -68,22 +45,15 @@ class Fit:
     """Lines for the summary."""
     means: Means | None = None
     """None if the replicates share theirs."""
-    lent: Choices | None = None
-    """What a refit can lend to the next, on nearly the same rows. It is not saved."""
-
-    @property
-    def choices(self) -> Choices:
-        """The lag order, penalties, logs and rates."""
-        return Choices(self.process.p, self.report.tuning, self.components)
 
     @property
     def n_rows(self) -> int:
-        """The rows that were predicted in the fit."""
+        """The number of rows that were predicted in the fit."""
         return int(np.maximum(self.lengths - self.process.order, 0).sum())
 
     @property
     def lost(self) -> int:
-        """The first rows of a replicate, which differences use up."""
+        """The number of first rows that differences use up."""
         return 0 if self.components is None else self.components.lost
 
     @property

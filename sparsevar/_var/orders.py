@@ -1,5 +1,7 @@
 """Scoring each lag order, lower being better, on the rows that all orders can predict."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -10,91 +12,92 @@ from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
+from sparsevar._var.weights import RowWeights
 
+_LONGEST_ORDER = 8
+"""Two years of quarters. Longer memory is the components' job."""
+_ROWS_PER_LAG = 5
+"""The longest order leaves four fifths of the rows to be predicted."""
 _MOST_DRIVERS = 3
+"""The other series in each equation that is scored: enough to show a delayed effect."""
 
 
-def longest_order(stack: Stack, spec: Spec) -> int:
-    """``max_p``, or else a fifth of the rows, and at most 8."""
-    if spec.max_p is not None:
-        return spec.max_p
+def score_orders(stack: Stack, weights: RowWeights, spec: Spec, n_threads: int) -> Floats:
+    """A deviance for p = 1, 2, …, plus log n for each lag."""
+    longest = spec.max_p or _longest_order(stack, spec)
+    rows = stack.predictable(max(longest, spec.exog_lags))
+    regression = LaggedRegression(stack, spec, longest, weights.for_lags(longest))
+    orders = np.arange(1, longest + 1)
+    if spec.settings.adaptive:
+        with threads.pool(n_threads) as run:
+            moments = Samples.from_design(regression.design(rows), run, folded=False).whole
+        deviances = _small_regressions(moments, longest, spec.allowed)
+    else:
+        fits = (replace(regression, p=int(p)).estimate(n_threads, rows=rows) for p in orders)
+        deviances = np.array([fit.deviance for fit in fits])
+    return deviances + np.log(len(rows)) * orders
+
+
+def _longest_order(stack: Stack, spec: Spec) -> int:
+    """The default ``max_p``. Least squares also needs two rows for each coefficient."""
     runs = np.diff(np.flatnonzero(stack.depth == 0), append=len(stack.depth))
-    longest = min(np.median(runs) // 5, 8)
+    longest = min(np.median(runs) // _ROWS_PER_LAG, _LONGEST_ORDER)
     if spec.settings.alpha == 0:
-        longest = min(longest, stack.lengths.sum() // (2 * stack.values.shape[1] + 2))
+        longest = min(longest, stack.lengths.sum() // (2 * stack.q + 2))
     return max(int(longest), 1)
 
 
-def score_orders(stack: Stack, spec: Spec, n_threads: int) -> Floats:
-    """A deviance for p = 1, 2, …, plus log n for each lag."""
-    orders = np.arange(1, longest_order(stack, spec) + 1)
-    rows = stack.predictable(max(orders[-1], spec.exog_lags))
-    if spec.settings.adaptive:
-        with threads.pool(n_threads) as run:
-            moments = Samples.from_design(
-                LaggedRegression(stack, spec, len(orders)).design(rows), run, folded=False
-            ).whole
-        deviances = _screen(moments, len(orders), spec.allowed)
-    else:
-        fits = (
-            LaggedRegression(stack, spec, int(p)).estimate(n_threads, rows=rows) for p in orders
-        )
-        deviances = np.array([fit.deviance for fit in fits])
-    return np.asarray(deviances + np.log(len(rows)) * orders)
-
-
-def _screen(moments: Moments, longest: int, allowed: Bools | None) -> Floats:
-    """The summed AIC of small regressions, each series on itself and its few clearest drivers.
+def _small_regressions(moments: Moments, longest: int, allowed: Bools | None) -> Floats:
+    """For each order, the summed AIC of every series on itself and its few clearest drivers.
 
     A penalty makes needless lags cheap, so each equation takes its own best order up to p. That
     gains up to half a unit a lag by chance, which is charged for.
     """
-    n, live = moments.n, moments.y_variance > 0
     sources, used = _drivers(moments, longest, allowed)
-    by_lag = (sources[:, None] * longest + np.arange(longest)[:, None]).reshape(len(sources), -1)
-    gram, cross = _system(moments, by_lag, np.tile(used, longest))
+    q, n_sources = sources.shape
+    lag_by_lag = (sources[:, None] * longest + np.arange(longest)[:, None]).reshape(q, -1)
+    gram, cross = _normal_equations(moments, lag_by_lag, np.tile(used, longest))
     gains = np.linalg.solve(np.linalg.cholesky(gram), cross[..., None])[..., 0] ** 2
-    left = (
-        moments.y_variance[:, None]
-        - np.cumsum(gains, axis=1)[:, used.shape[1] - 1 :: used.shape[1]]
-    )
-    left = np.maximum(left, 1e-6 * moments.y_variance[:, None])[live]
-    lags = np.arange(1, longest + 1)
-    aic = n * np.log(left) + 2 * np.outer(used.sum(axis=1)[live], lags)
-    return np.asarray(np.minimum.accumulate(aic, axis=1).sum(axis=0) + live.sum() / 2 * lags)
+    explained = gains.reshape(q, longest, n_sources).sum(axis=2).cumsum(axis=1)
+
+    varies = moments.y_variance > 0
+    total = moments.y_variance[varies, None]
+    variance = np.maximum(total - explained[varies], 1e-6 * total)
+    orders = np.arange(1, longest + 1)
+    aic = moments.n * np.log(variance) + 2 * np.outer(used.sum(axis=1)[varies], orders)
+    return np.minimum.accumulate(aic, axis=1).sum(axis=0) + varies.sum() / 2 * orders
 
 
 def _drivers(moments: Moments, p: int, allowed: Bools | None) -> tuple[Ints, Bools]:
-    """(q, k) series by greedy selection, each equation's own first, and which of them are clear."""
+    """Each equation's own series and greedily chosen drivers, (q, k), and which are clear."""
     (q, d), n = moments.shape, moments.n
     barred = np.zeros((q, q), bool) if allowed is None else ~allowed
-    sources, used = np.arange(q)[:, None], ~barred.diagonal()[:, None]
-    blocks = _system(moments, np.arange(q * p).reshape(q, p), np.ones((q, p), bool))[0]
-    whiten = np.linalg.inv(np.linalg.cholesky(blocks))
+    equations = np.arange(q)[:, None]
+    sources, used = equations, ~barred.diagonal()[:, None]
+    own_grams, _ = _normal_equations(moments, np.arange(q * p).reshape(q, p), np.ones((q, p), bool))
+    whiten = np.linalg.inv(np.linalg.cholesky(own_grams))
+    # The largest of q chi-squared variables seldom passes this (Laurent and Massart, 2000).
+    chance = p + 2 * np.sqrt(p * np.log(q)) + 2 * np.log(q)
     for _ in range(min(n // (4 * p) - 1, _MOST_DRIVERS, q - 1)):
         columns = (sources[..., None] * p + np.arange(p)).reshape(q, -1)
-        gram, cross = _system(moments, columns, np.repeat(used, p, axis=1))
+        gram, cross = _normal_equations(moments, columns, np.repeat(used, p, axis=1))
         values = np.linalg.solve(gram, cross[..., None]).ravel()
-        coef = csr_array(
-            (values, (np.repeat(np.arange(q), columns.shape[1]), columns.ravel())), (q, d)
-        )
-        slopes = moments.gradient(moments.state(coef))[:, : q * p].T.reshape(q, p, q)
-        gains = n * ((whiten @ slopes) ** 2).sum(axis=1).T
-        gains[np.arange(q)[:, None], sources] = gains[barred] = 0.0
-        chance = p + 2 * np.sqrt(p * np.log(q)) + 2 * np.log(q)
-        clear = gains.max(axis=1) > chance * (
-            moments.residual_variance(coef) + 1e-6 * moments.y_variance
-        )
-        sources, used = np.c_[sources, gains.argmax(axis=1)], np.c_[used, clear]
+        coef = csr_array((values, (equations.repeat(columns.shape[1]), columns.ravel())), (q, d))
+        gradients = moments.gradient(moments.state(coef))[:, : q * p].T.reshape(q, p, q)
+        gains = n * ((whiten @ gradients) ** 2).sum(axis=1).T
+        gains[equations, sources] = gains[barred] = 0.0
+        variance = moments.residual_variance(coef) + 1e-6 * moments.y_variance
+        sources = np.column_stack([sources, gains.argmax(axis=1)])
+        used = np.column_stack([used, gains.max(axis=1) > chance * variance])
     return sources, used
 
 
-def _system(moments: Moments, columns: Ints, used: Bools) -> tuple[Floats, Floats]:
-    """Each equation's normal equations, made definite, with the unused columns inert."""
+def _normal_equations(moments: Moments, columns: Ints, used: Bools) -> tuple[Floats, Floats]:
+    """Each equation's XᵀX (q, m, m), made definite, and Xᵀy (q, m). Unused columns are inert."""
     gram = moments.gram(columns) * used[:, None] * used[..., None]
-    size = gram.diagonal(axis1=1, axis2=2)
+    variance = gram.diagonal(axis1=1, axis2=2)
     # Centring a column that is almost constant leaves rounding errors as large as its variance.
-    scale = np.sqrt(size + (size == 0))
-    lowest = np.linalg.eigvalsh(gram / scale[:, None] / scale[..., None])[:, :1]
-    ridge = (1e-8 - 2 * np.minimum(lowest, 0)) * size + (size == 0)
-    return gram + ridge[:, None] * np.eye(size.shape[1]), moments.cross(columns) * used
+    std = np.sqrt(np.where(variance == 0, 1, variance))
+    lowest = np.linalg.eigvalsh(gram / std[:, None] / std[..., None])[:, :1]
+    ridge = np.where(variance == 0, 1, (1e-8 - 2 * np.minimum(lowest, 0)) * variance)
+    return gram + ridge[:, None] * np.eye(columns.shape[1]), moments.cross(columns) * used

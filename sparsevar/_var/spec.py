@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._components.choice import Request
+from sparsevar._components.request import Request
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Settings
 from sparsevar._typing import Bools
@@ -32,12 +32,10 @@ class Spec:
     replicate_means: str
     request: Request | None
     """The transform, trend and season, if any."""
-    outclassed: int | None = None
-    """A prior that lost by far on nearly the same rows, and need not be tried."""
 
     @property
     def lost(self) -> int:
-        """The first rows of a replicate, which differences use up."""
+        """The number of first rows that differences use up."""
         return 0 if self.request is None else int(self.request.transforms.orders.max())
 
     @property
@@ -53,10 +51,8 @@ class Spec:
             _checks.choice("p, if it is not a number,", p, ["auto"])
         exog_lags = _checks.integer("exog_lags", params["exog_lags"], 0)
         free = _members("unpenalized_exog", params["unpenalized_exog"], panel.exog_names)
-        settings, means = (
-            Settings.check(params),
-            _checks.choice("replicate_means", params["replicate_means"], REPLICATE_MEANS),
-        )
+        settings = Settings.check(params)
+        means = _checks.choice("replicate_means", params["replicate_means"], REPLICATE_MEANS)
         return cls(
             settings=settings,
             replicate_means="common" if means == "auto" and not settings.adaptive else means,
@@ -82,6 +78,7 @@ def _members(argument: str, given: Any, names: pd.Index) -> Bools:
 
 
 def _allowed(allowed: Any, names: pd.Index) -> Bools | None:
+    """The mask (target, source) that the argument ``allowed`` stands for."""
     if allowed is None:
         return None
     if not isinstance(allowed, pd.DataFrame):

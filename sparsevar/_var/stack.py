@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from sparsevar import _checks
 from sparsevar._components.autoregression import enough_rows
+from sparsevar._components.means import Means, without
 from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling, chunks
@@ -29,18 +30,15 @@ class Stack:
     gaps: tuple[Ints, Ints]
     """The rows, ascending, and the series of the missing values."""
     fill: csr_array | None = None
-    """Their expected values, standardized."""
+    """The gaps' expected values, standardized."""
     gap_covariance: Exact | Sampled | None = None
-    """Their covariance."""
-    weights: Floats | None = None
-    """Of each row as a response, if they differ."""
     mean_std_error: Floats | None = None
     """(replicates, q) the relative standard errors of means that were taken out."""
 
     @classmethod
-    def from_panel(cls, panel: Panel) -> Self:
-        """Join the replicates, find the gaps, and measure the scales."""
-        parts = panel.replicates
+    def from_panel(cls, panel: Panel, means: Means | None = None) -> Self:
+        """Join the replicates less their ``means``, find the gaps, and measure the scales."""
+        parts = (panel if means is None else without(panel, means.offsets)).replicates
         values = parts[0].values
         if len(parts) > 1:
             cells = sum(part.values.size for part in parts)
@@ -58,10 +56,15 @@ class Stack:
                 "training rows. Drop them, or train on rows that include them."
             )
         exog = np.concatenate([part.exog for part in parts])
-        lengths = np.array([len(part) for part in parts])
-        depth = np.concatenate([part.depth for part in parts])
         return cls(
-            values, exog, lengths, depth, Scaling.fit([values]), Scaling.fit([exog]), (rows, series)
+            values=values,
+            exog=exog,
+            lengths=np.array([len(part) for part in parts]),
+            depth=np.concatenate([part.depth for part in parts]),
+            scaling=Scaling.fit([values]),
+            exog_scaling=Scaling.fit([exog]),
+            gaps=(rows, series),
+            mean_std_error=None if means is None else means.std_error,
         )
 
     @property
@@ -87,7 +90,7 @@ class Stack:
         return max(len(self.values) - enough_rows(self.values.shape[1]), 0)
 
     def recent(self, net_of: Bools) -> Floats:
-        """(q, n) the last rows, standardized, with NaN in the gaps and between replicates or days.
+        """The last rows as (q, n), standardized, with NaN in gaps and between replicates or days.
 
         What the exogenous series ``net_of`` explain is taken out.
         """
@@ -99,13 +102,14 @@ class Stack:
         starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
+    def volatility(self) -> Floats:
+        """The standard deviation of each series' recent changes, (q,), in its own units."""
+        changes = np.ma.masked_invalid(np.diff(self.values[self.first_recent :], axis=0))
+        return np.asarray(changes.std(axis=0).filled(0.0))
+
     def predictable(self, order: int) -> Ints:
         """The rows with ``order`` earlier ones in their replicate or day."""
         return np.flatnonzero(self.depth >= order)
-
-    def row_weights(self, rows: Ints) -> Floats:
-        """The weights of these rows as responses."""
-        return np.ones(len(rows)) if self.weights is None else self.weights[rows]
 
     def replicate(self, rows: Ints) -> Ints:
         """The replicate of each row."""

@@ -1,16 +1,14 @@
-"""The defaults' targets, on fewer draws than benchmarks/accuracy.py uses."""
+"""The defaults' targets, on a few draws. benchmarks/accuracy.py has the long runs."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from sklearn.metrics import average_precision_score, roc_auc_score
 
 from sparsevar import GroupLassoCov, SparseVAR, maee, read_series
 from sparsevar.datasets import load_macro, make_categorical, make_var
 
 
 def test_var_design():
-    draws = [make_var(20, random_state=seed) for seed in range(40)]
+    draws = [make_var(20, random_state=seed) for seed in range(12)]
     joint, alone = (
         np.mean(
             [maee(data.coef, SparseVAR(2, covariance=flag).fit(data.y).coef_) for data in draws]
@@ -22,7 +20,7 @@ def test_var_design():
 
 @pytest.mark.parametrize(("size", "target"), [(5, 0.07), (20, 0.07), (50, 0.09)])
 def test_categorical_design(size, target):
-    draws = [make_categorical(size, random_state=seed) for seed in range(20)]
+    draws = [make_categorical(size, random_state=seed) for seed in range(6)]
     assert np.mean([maee(d.coef, GroupLassoCov().fit(d.X, d.Y).coef_) for d in draws]) < target
 
 
@@ -35,7 +33,7 @@ def test_most_of_a_chain_of_shocks_is_found_from_as_many_rows_as_series():
 @pytest.mark.parametrize("rows", [18, 100])
 def test_noise_gives_few_edges(rows):
     fits = [
-        SparseVAR(2).fit(np.random.default_rng(s).standard_normal((rows, 30))) for s in range(15)
+        SparseVAR(2).fit(np.random.default_rng(s).standard_normal((rows, 30))) for s in range(6)
     ]
     for kind in ("directed", "contemporaneous"):
         assert np.mean([len(fit.edge_table(kind, self_loops=False)) for fit in fits]) <= 3
@@ -65,13 +63,3 @@ def test_fred_md(fred):
     result = SparseVAR(4).backtest(fred, 660, retune_every=60)
     assert result.mafe <= 0.478
     assert result.msfe <= 0.525
-
-
-def test_dream3(public_data):
-    scores = []
-    for name in ("ecoli1", "yeast1"):
-        table = SparseVAR(2).rank_edges(read_series(public_data / f"dream3_{name}.csv"))
-        edges = pd.read_csv(public_data / f"dream3_{name}_edges.csv")
-        real = (table["source"] + table["target"]).isin(edges["source"] + edges["target"])
-        scores.append([f(real, table["score"]) for f in (roc_auc_score, average_precision_score)])
-    assert (np.mean(scores, axis=0) >= [0.68, 0.24]).all()

@@ -159,3 +159,25 @@ def test_a_season_without_two_cycles_is_left_out_with_a_warning(y):
 def test_bad_arguments_are_named(y, options):
     with pytest.raises((ValueError, TypeError), match=next(iter(options))):
         SparseVAR(**options).fit(y)
+
+
+def test_what_exog_explains_is_no_part_of_the_season():
+    rng, t = np.random.default_rng(0), np.arange(132)
+    promotion = pd.Series((t % 12 == 5) & (t // 12 % 4 > 0), dtype=float, name="promotion")
+    clean = 100 + 5 * np.sin(t * np.pi / 6) + 40 * promotion
+    fit = SparseVAR(season=12).fit((clean + rng.normal(0, 0.5, 132))[:120], promotion)
+    for planned in (0.0, 1.0):
+        future = promotion * planned
+        expected = clean - 40 * (promotion - future)
+        assert_allclose(fit.forecast(12, exog=future).iloc[:, 0], expected[120:], atol=2)
+
+
+def test_exog_multiplies_a_logged_series_and_leaves_its_level_alone():
+    rng = np.random.default_rng(0)
+    promotion = pd.Series(rng.random(212) < 0.2, dtype=float, name="promotion")
+    promotion[197:200], promotion[200:] = 1.0, 0.0
+    usual = 100 * np.exp(np.arange(212) / 100 + rng.normal(0, 0.01, 212).cumsum())
+    sales = usual * 2**promotion * np.exp(rng.normal(0, 0.01, 212))
+    fit = AutoSparseVAR(1).fit(sales[:200].rename("sales"), promotion)
+    assert fit.exog_coef_.item() == pytest.approx(np.log(2), abs=0.05)
+    assert_allclose(fit.forecast(3, exog=promotion)["sales"], usual[200:203], rtol=0.08)

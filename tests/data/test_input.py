@@ -266,6 +266,8 @@ def test_arrow_dictionary_columns(y):
     assert_frame_equal(SparseVAR().fit(y.assign(a=encoded(y["a"]))).forecast(), expected)
     with pytest.raises(ValueError, match=r"'city'.*not numeric"):
         SparseVAR().fit(y.assign(city=encoded(["Leuven"] * 150)))
+    if pd.__version__ == "2.2.0":
+        pytest.skip("this pandas cannot put such a column in a MultiIndex")
     keyed = y.set_index([pd.Index(encoded(["x"] * 150)), y.index])
     assert_allclose(SparseVAR().fit(keyed).forecast().loc["x"], expected)
 

@@ -172,7 +172,7 @@ def test_neighbours_share_work_without_changing_the_answer(monkeypatch):
         return [SparseVAR(2, **options).backtest(y, 390, retune_every=k).forecasts for k in (1, 10)]
 
     shared, serial = forecasts(), forecasts(n_jobs=1)
-    monkeypatch.setattr(rolling, "_MOST_NEIGHBOURS", 1)
+    monkeypatch.setattr(rolling, "_LONGEST_CHAIN", 1)
     tuned, refitted = forecasts()
     assert_array_equal(shared, serial)
     assert_array_equal(shared[0], tuned)

@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sparsevar import AutoSparseVAR, SparseVAR
+from sparsevar import AutoSparseVAR, SparseVAR, load
+from tests.truth import subjects
 
 
 def half_width(fit, steps=1, level=0.95, **given):
@@ -42,3 +44,24 @@ def test_half_intervals_hold_half_of_fred_md(fred):
     bands = np.array([fit.forecast_interval(1, 0.5, history=fred[:t])[1:] for t in range(600, 720)])
     inside = (bands[:, 0, 0] < fred[600:]) & (fred[600:] < bands[:, 1, 0])
     assert (inside.mean() - 0.5).abs().median() < 0.06
+
+
+def test_an_error_in_the_drift_widens_far_intervals_also_after_loading(tmp_path):
+    walks = np.random.default_rng(0).standard_normal((41, 30)).cumsum(axis=0)
+    SparseVAR(transform="diff", alpha=1e6, own_lags="penalized").fit(walks).save(tmp_path / "model")
+    widths = half_width(load(tmp_path / "model"), 156, 0.8).mean(axis=1)
+    # h shocks have the variance h, and h times a mean of n rows has h² / n.
+    h, n = np.array([39, 156]), 39
+    variance = h + h**2 / n
+    assert widths[155] / widths[38] == pytest.approx(np.sqrt(variance[1] / variance[0]), rel=0.03)
+
+
+def test_the_error_in_a_subjects_mean_widens_its_intervals_also_after_loading(tmp_path):
+    y, _ = subjects(300, 6, 2, own=0.0, spread=3)
+    SparseVAR().fit(y).save(tmp_path / "model")
+    fit, rows = load(tmp_path / "model"), y.loc[0].reset_index(drop=True)
+    short, long = rows[:2], pd.concat([rows] * 200, ignore_index=True)
+    known, few, many = (half_width(fit, 30, history=x)[-1] for x in (None, short, long))
+    # The mean of n rows adds a share 1 / n to the variance.
+    assert_allclose((few / many) ** 2, 1 + 1 / 2, rtol=0.08)
+    assert_allclose((known / many) ** 2, 1 + 1 / 6, rtol=0.05)

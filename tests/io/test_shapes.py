@@ -279,3 +279,12 @@ def test_a_long_file_is_the_same_in_pieces(tmp_path, monkeypatch):
     found = read_series(tmp_path / "long.csv")
     assert (found.index == days).all()
     assert (found.to_numpy() == values).all()
+
+
+@pytest.mark.parametrize("cell", ["inf", "-Infinity", "1e999"])
+def test_an_infinite_value_deep_in_a_long_file_is_named(tmp_path, cell):
+    lines = ["t,a,b", *(f"{t},{t / 7},{t / 3}" for t in range(4000))]
+    lines[2000] = f"1999,{cell},1.5"
+    (tmp_path / "long.csv").write_text("\n".join(lines))
+    with pytest.raises(ValueError, match=f"'a' has '{cell}' in row 2001"):
+        read_series(tmp_path / "long.csv")

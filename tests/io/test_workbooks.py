@@ -8,6 +8,8 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from sparsevar import read_series
@@ -101,3 +103,14 @@ def test_reading_is_silent_and_never_touches_the_warning_filters(tmp_path, monke
             frames = list(pool.map(read_series, [path] * 40))
         assert warnings.filters == before
     assert pd.concat(frames)["x"].sum() == 40 * 4.5
+
+
+def test_rich_text_is_read_whole(tmp_path):
+    book = openpyxl.Workbook()
+    for row in table(DAYS):
+        book.active.append(row)
+    book.active["B1"] = CellRichText(
+        "CO", TextBlock(InlineFont(vertAlign="subscript"), "2"), " ppm"
+    )
+    book.save(tmp_path / "book.xlsx")
+    assert list(read_series(tmp_path / "book.xlsx")) == ["CO2 ppm"]

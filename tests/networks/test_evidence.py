@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import OLS, add_constant
 from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.api import VAR
 
@@ -121,3 +122,30 @@ def test_tables_become_graphs_and_pictures(y, tmp_path):
     for bad in ({"edges": y}, {"edges": tests, "threshold": 5}, {"edges": tests, "top": 0}):
         with pytest.raises(ValueError, match=list(bad)[-1]):
             to_graph(**bad)
+
+
+def test_a_source_with_a_unit_root_gets_one_untested_lag():
+    z = np.random.default_rng(0).standard_normal((300, 2))
+    y = pd.DataFrame({"walk": z[:, 0].cumsum(), "noise": z[:, 1]})
+    ours = SparseVAR().test_edges(y).set_index("source").loc["walk", "statistic"]
+    lags = pd.concat([y["walk"].shift(1), y["walk"].shift(2), y["noise"].shift(1)], axis=1)
+    theirs = OLS(y["noise"][2:].to_numpy(), add_constant(lags[2:].to_numpy())).fit()
+    assert ours == pytest.approx(theirs.tvalues[1] ** 2, rel=1e-4)
+
+
+def test_two_wild_rows_make_no_edge():
+    z = np.random.default_rng(0).standard_normal((300, 3))
+    z[100, 0] = z[101, 1] = 40
+    assert VAR(z).fit(1).test_causality(1, 0).pvalue < 1e-20
+    assert SparseVAR().test_edges(z)["p_value"].min() > 0.01
+
+
+def test_estimated_means_do_not_turn_correlated_shocks_into_edges():
+    # Only the first series persists, so taking out its mean biases its effect on the second.
+    z = np.random.default_rng(0).standard_normal((600, 30, 2)) @ [[1, 0.8], [0, 0.6]]
+    for t in range(1, 30):
+        z[:, t, 0] += 0.7 * z[:, t - 1, 0]
+    z = z[:, -12:] + np.random.default_rng(1).normal(0, 3, (600, 1, 2))
+    demeaned = SparseVAR(replicate_means="common").test_edges(z - z.mean(axis=1, keepdims=True))
+    assert demeaned["p_value"].min() < 1e-6
+    assert SparseVAR().test_edges(z)["statistic"].max() < demeaned["statistic"].max() / 4

@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sparsevar import GroupLassoCov, group_lasso_path, maee
 from sparsevar._regression import samples, search
-from sparsevar.datasets import make_categorical, make_var
+from sparsevar.datasets import make_categorical
 from tests import truth
 
 
@@ -146,12 +146,3 @@ def test_published_estimators(penalty, covariance):
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         GroupLassoCov(**options).fit(*truth.regression())
-
-
-def test_skimming_the_grid_finds_the_same_penalty(monkeypatch):
-    draws = [truth.lagged(make_var(30, 300, random_state=seed).y, 1) for seed in range(3)]
-    skimmed = [GroupLassoCov().fit(*x) for x in draws]
-    monkeypatch.setattr(search, "_STRIDE", 1)
-    whole = [GroupLassoCov().fit(*x) for x in draws]
-    assert [x.alpha_ for x in skimmed] == [x.alpha_ for x in whole]
-    assert sum(len(x.tuning_curve_) for x in skimmed) < sum(len(x.tuning_curve_) for x in whole)

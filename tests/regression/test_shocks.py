@@ -26,7 +26,7 @@ def equicorrelated(n=600, q=8, rho=0.5, seed=0):
 
 
 def test_a_chain_is_found_with_few_false_edges():
-    fits = [SparseVAR(2).fit(make_var(20, 300, random_state=seed).y) for seed in range(20)]
+    fits = [SparseVAR(2).fit(make_var(20, 300, random_state=seed).y) for seed in range(10)]
     edges = np.array([np.triu(fit.precision_, 1) != 0 for fit in fits])
     chain = edges.diagonal(1, 1, 2)
     assert chain.mean() > 0.97

@@ -68,3 +68,15 @@ def test_any_kind_of_data(y, kind):
     for part in data_of(report(AutoSparseVAR(1), y, exog))["replicates"]:
         assert len(part["future"]["x"]) == len(part["future"]["forecast"][0]) == 8
         assert len(part["parts"]["x"]) == len(part["parts"]["level"][0])
+
+
+def test_a_model_that_loses_is_not_said_to_win_and_names_stay_text():
+    walks = np.random.default_rng(0).standard_normal((80, 2)).cumsum(axis=0)
+    y = pd.DataFrame(walks, columns=["<i>a</i>", "b & c"])
+    means_only = SparseVAR(alpha=1e6, own_lags="penalized")
+    page = report(means_only, y, backtest=means_only.backtest(y, 50, retune_every=30))
+    assert headline(page).startswith("The model does worse than")
+    findings = re.search(r"<li>It beats the best rule.*?</li>", str(page))[0]
+    assert "on 0 of 2 series" in findings
+    assert "&lt;i&gt;a&lt;/i&gt;" in findings
+    assert "b &amp; c" in findings

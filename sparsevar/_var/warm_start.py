@@ -1,0 +1,51 @@
+"""What a refit takes from an earlier fit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sparsevar._components.parts import Components
+from sparsevar._regression.result import LastRound
+from sparsevar._regression.settings import Tuning
+from sparsevar._typing import Floats
+from sparsevar._var.fit import Fit
+from sparsevar._var.own_lags import OwnLags
+
+_SAME_VOLATILITY = 0.1
+"""A larger relative change in a series' volatility means that the new rows are of another kind."""
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """A fit's choices, which any refit keeps, and its estimates, which spare one on similar rows.
+
+    With the estimates, a refit only solves the last round again. That is faster, and changes
+    forecasts very little.
+    """
+
+    p: int | None = None
+    tuning: Tuning | None = None
+    components: Components | None = None
+    """Its logs and rates are kept."""
+    volatility: Floats | None = None
+    """(q,) the standard deviations of the series' changes, in the rows behind the estimates."""
+    pilot_ar: Floats | None = None
+    own_lags: OwnLags | None = None
+    last_round: LastRound | None = None
+
+    @classmethod
+    def from_fit(cls, fit: Fit) -> Self:
+        """The choices alone."""
+        return cls(fit.process.p, fit.report.tuning, fit.components)
+
+    def suited_to(self, volatility: Floats) -> "WarmStart":
+        """Without the estimates if a series has changed in kind, as when a constant one moves."""
+        known = self.volatility
+        if known is not None and np.allclose(volatility, known, rtol=_SAME_VOLATILITY, atol=0):
+            return self
+        return WarmStart(self.p, self.tuning, self.components, volatility)
+
+
+COLD = WarmStart()
+"""Nothing is known, so every choice is made anew."""
