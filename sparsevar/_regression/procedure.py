@@ -17,12 +17,23 @@ from sparsevar._regression.precision import variance_floor
 from sparsevar._regression.result import LastRound, Report, Solution
 from sparsevar._regression.rounds import Round, prepare_round
 from sparsevar._regression.samples import Samples
-from sparsevar._regression.search import SEARCH_TOL, Choice, Criterion, Curve, beats, search
+from sparsevar._regression.search import (
+    SEARCH_TOL,
+    Choice,
+    Criterion,
+    Curve,
+    beats,
+    outclasses,
+    search,
+)
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._regression.shocks import precision_step
 from sparsevar._runtime.threads import Map
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Floats
+
+_ABOVE_PILOT = 3.0
+"""The second search starts at this multiple of the pilot's penalty, unless that then wins."""
 
 
 def needs_pilot(settings: Settings, n_priors: int, tuning: Tuning) -> bool:
@@ -101,18 +112,30 @@ class Procedure:
         return _Pilot(prior, alpha, [coef, *of_folds])
 
     def _choose_prior(self) -> tuple[Prior, Choice]:
-        """Search the pilot's penalty for each prior. A later prior must clearly beat the first."""
+        """Search the pilot's penalty for each prior. The last must clearly beat the first."""
+        first, last = self.priors[0], self.priors[-1]
+        of_last = self._search_pilot(last)
+        if first is last or self._wins_by_far(last, of_last):
+            return last, of_last
+        of_first = self._search_pilot(first)
         n = self.samples.whole.n
+        if beats(of_last.terms + last.n_parameters / n, of_first.terms, n):
+            return last, of_last
+        return first, of_first
+
+    def _wins_by_far(self, prior: Prior, choice: Choice) -> bool:
+        """Whether one fold already rules the first prior out, which spares it the other four."""
+        if not self.samples.all_held_out:
+            return False
+        one_fold = replace(self, samples=self.samples.last_fold())
+        terms = one_fold._cross_validation(choice.coefs, self.run)
+        terms += prior.n_parameters / self.samples.whole.n
+        of_first = one_fold._search_pilot(self.priors[0])
+        return outclasses(terms, of_first.terms, self.samples.whole.n)
+
+    def _search_pilot(self, prior: Prior) -> Choice:
         scored = self.samples.training[1:] or [self.samples.whole]
-        choices = [
-            self._search(list(self.run(partial(self._first_round, prior), scored)))
-            for prior in self.priors
-        ]
-        terms = [
-            x.terms + prior.n_parameters / n for x, prior in zip(choices, self.priors, strict=True)
-        ]
-        best = len(terms) - 1 if beats(terms[-1], terms[0], n) else 0
-        return self.priors[best], choices[best]
+        return self._search(list(self.run(partial(self._first_round, prior), scored)))
 
     def _choose_precision_penalty(self, pilot: _Pilot, tuning: Tuning) -> tuple[Tuning, Curve]:
         """Tune Ω on the pilot's residuals, if it enters the fit of B and its penalty is open."""
@@ -129,6 +152,11 @@ class Procedure:
             return Choice(given, [start], terms=np.empty(0), curve={}, exhausted=False)
         if self.samples.held_out and not self.samples.all_held_out:
             rounds = rounds[1:]  # The whole sample would only give the curve its counts.
+        if given is None and pilot.alpha is not None and self.samples.held_out:
+            # The pilot's weights put the top of the grid far above any likely choice.
+            choice = self._search(rounds, final=True, largest=_ABOVE_PILOT * pilot.alpha)
+            if choice.alpha < choice.curve["alpha"][0]:
+                return choice
         return self._search(rounds, given, final=True)
 
     def _first_round(self, prior: Prior, moments: Moments) -> Round:
@@ -144,7 +172,12 @@ class Procedure:
         return prepare_round(moments, self.grouping, prior, settings, pilot, alpha_precision, tol)
 
     def _search(
-        self, rounds: list[Round], alpha: float | None = None, *, final: bool = False
+        self,
+        rounds: list[Round],
+        alpha: float | None = None,
+        *,
+        final: bool = False,
+        largest: float | None = None,
     ) -> Choice:
         """Follow these rounds' paths under the criterion that the settings name."""
         criterion: Criterion
@@ -154,7 +187,9 @@ class Procedure:
             extended = self.settings.selection == "ebic"
             criterion = Information(self.samples.whole, rounds[0].anchor, extended=extended)
         paths = list(self.run(Round.path, rounds))
-        return search(paths, criterion, self.run, rounds[0].capacity, alpha, final=final)
+        return search(
+            paths, criterion, self.run, rounds[0].capacity, alpha, final=final, largest=largest
+        )
 
     def _inflation(self, coef: csr_array, choice: Choice, prior: Prior) -> Floats:
         """The variance of the held-out errors over that of the same rows' residuals, (q,)."""

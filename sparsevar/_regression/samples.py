@@ -6,7 +6,7 @@ rows' projection taken out, so that not even a mean leaks.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any, Self
 
@@ -72,6 +72,10 @@ class Samples:
     def all_held_out(self) -> bool:
         """Whether each row is in a fold that is held out."""
         return sum(part.n for part in self.held_out) == self.whole.n
+
+    def last_fold(self) -> Self:
+        """The same with only the last fold held out."""
+        return replace(self, training=[self.whole, self.training[-1]], held_out=self.held_out[-1:])
 
     def free_coef(self, coef: csr_array) -> Floats:
         """(q, n_free) the coefficients of Z that go with B."""

@@ -21,6 +21,8 @@ PATIENCE, BIC_PATIENCE = 3, 8
 """BIC pays for a coefficient in full as it enters, and gains only later, so it rises in places."""
 SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
 """Ranking penalties needs less precision than the fit that is returned."""
+_BEYOND_DOUBT = 3.0
+"""In standard errors."""
 _CLEAR_RISE = 0.005
 """A relative rise of the criterion that coefficients which enter late will not undo."""
 _MANY_ENTRANTS = 500
@@ -72,14 +74,16 @@ def search(
     alpha: float | None = None,
     *,
     final: bool = False,
+    largest: float | None = None,
 ) -> Choice:
     """Follow the training samples' paths in step. A given ``alpha`` is scored, not searched.
 
     A ``final`` choice is the largest penalty that the best one does not beat. ``capacity`` is about
-    the most non-zero coefficients that a fit can have.
+    the most non-zero coefficients that a fit can have. The grid starts at ``largest``, or else
+    where the first coefficient enters.
     """
     if alpha is None:
-        alphas = grid(max(run(lambda path: path.alpha_max(), paths)))
+        alphas = grid(largest or max(run(lambda path: path.alpha_max(), paths)))
     else:
         alphas = np.array([alpha])
     fits, terms = [], []
@@ -117,7 +121,7 @@ def _has_turned(
     rise = scores[-1] - scores[best]
     error = _standard_error(terms[-1] - terms[best])
     clear_rise = min(_CLEAR_RISE, 2 / criterion.n)  # About two spurious coefficients an equation.
-    beyond_doubt = 0 < 3 * error < rise
+    beyond_doubt = 0 < _BEYOND_DOUBT * error < rise
     if rise > clear_rise and (beyond_doubt or len(scores) > best + criterion.patience):
         return True
 
@@ -144,6 +148,12 @@ def beats(challenger: Floats, holder: Floats, n: int) -> bool:
     """
     gain = holder - challenger
     return bool(gain.mean() > min(_standard_error(gain), 2 / n))
+
+
+def outclasses(winner: Floats, loser: Floats, n: int) -> bool:
+    """Whether one fit's terms are lower by several times what :func:`beats` asks."""
+    gain = loser - winner
+    return bool(gain.mean() > max(_BEYOND_DOUBT * _standard_error(gain), 10 / n))
 
 
 def _standard_error(differences: Floats) -> float:

@@ -77,7 +77,7 @@ def fit_var(
     if len(stack.predictable(max(p or 1, spec.exog_lags))) < MIN_ROWS:
         raise ValueError("Too few rows: the days have too few beeps for this many lags.")
     if warm.tuning is not None:
-        warm = warm.suited_to(stack.volatility())
+        warm = warm.suited_to(stack.standard_deviations())
 
     weights = RowWeights.fit(stack, spec, warm.pilot_ar)
     stack = with_first_fills(weights.rescale(stack))
@@ -116,7 +116,7 @@ def fit_var(
     )
     handed_on = WarmStart.from_fit(fit)
     if warm.tuning is not None and estimate.last_round is not None:
-        estimates = warm.volatility, weights.pilot_ar, own_lags, estimate.last_round
+        estimates = warm.std, weights.pilot_ar, own_lags, estimate.last_round
         handed_on = WarmStart(p, fit.report.tuning, components, *estimates)
     return Fitted(fit, regression, handed_on)
 

@@ -102,10 +102,10 @@ class Stack:
         starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
-    def volatility(self) -> Floats:
-        """The standard deviation of each series' recent changes, (q,), in its own units."""
+    def standard_deviations(self) -> Floats:
+        """Those of each series' values and of its recent changes, (2, q), in its own units."""
         changes = np.ma.masked_invalid(np.diff(self.values[self.first_recent :], axis=0))
-        return np.asarray(changes.std(axis=0).filled(0.0))
+        return np.array([self.scaling.scale * self.scaling.varies, changes.std(axis=0).filled(0.0)])
 
     def predictable(self, order: int) -> Ints:
         """The rows with ``order`` earlier ones in their replicate or day."""

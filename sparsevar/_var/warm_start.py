@@ -12,8 +12,8 @@ from sparsevar._typing import Floats
 from sparsevar._var.fit import Fit
 from sparsevar._var.own_lags import OwnLags
 
-_SAME_VOLATILITY = 0.1
-"""A larger relative change in a series' volatility means that the new rows are of another kind."""
+_SAME_STD = 0.1
+"""A larger relative change in a standard deviation means that the new rows are of another kind."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class WarmStart:
     tuning: Tuning | None = None
     components: Components | None = None
     """Its logs and rates are kept."""
-    volatility: Floats | None = None
-    """(q,) the standard deviations of the series' changes, in the rows behind the estimates."""
+    std: Floats | None = None
+    """(2, q) the standard deviations of the series and their changes, in the rows behind the estimates."""
     pilot_ar: Floats | None = None
     own_lags: OwnLags | None = None
     last_round: LastRound | None = None
@@ -39,12 +39,12 @@ class WarmStart:
         """The choices alone."""
         return cls(fit.process.p, fit.report.tuning, fit.components)
 
-    def suited_to(self, volatility: Floats) -> "WarmStart":
+    def suited_to(self, std: Floats) -> "WarmStart":
         """Without the estimates if a series has changed in kind, as when a constant one moves."""
-        known = self.volatility
-        if known is not None and np.allclose(volatility, known, rtol=_SAME_VOLATILITY, atol=0):
+        known = self.std
+        if known is not None and np.allclose(std, known, rtol=_SAME_STD, atol=0):
             return self
-        return WarmStart(self.p, self.tuning, self.components, volatility)
+        return WarmStart(self.p, self.tuning, self.components, std)
 
 
 COLD = WarmStart()
