@@ -117,10 +117,9 @@ def _weigh_candidates(
     """Each series' weights (options, rates, q), which add up to one."""
     trials = [_Trial.from_panel(option, sample) for option in options]
     scores = np.array(list(run(lambda pair: pair[0].score(pair[1]), product(trials, rates))))
-    scores = scores.reshape(len(options), len(rates), -1, len(may_log))
-    scores[1:, ..., ~may_log] = np.inf
-    weights = ar.model_weights(scores.reshape(-1, len(may_log)), len(trials[0].values))
-    return np.asarray(weights.reshape(scores.shape).sum(axis=2))
+    scores[len(rates) :, ~may_log] = np.inf
+    weights = ar.model_weights(scores, len(trials[0].values))
+    return weights.reshape(len(options), len(rates), -1)
 
 
 def _merge(plain: Components, logged: Components, logs: Bools) -> Components:
@@ -178,20 +177,14 @@ class _Trial:
         )
 
     def score(self, rates: Floats) -> Floats:
-        """The scores (2, q) of a level's rate and a season's: with a drift, and without one.
-
-        Infinity marks a candidate that does not apply.
-        """
+        """The scores (q,) of a level's rate and a season's; infinite where they do not apply."""
         level_rate, season_rate = rates
         fits = self._autoregressions(rates)
-        scores = np.full((2, len(self.unit)), np.inf)
-        scores[0] = ar.score(self._errors(fits, ar.LEVELS, rates))
-        if level_rate > 0:
-            scores[1] = ar.score(self._errors(fits, ar.CENTRED, rates))
+        scores = ar.score(self._errors(fits, rates))
         if level_rate > LEVEL_RATES[1]:  # That shows only in a series often seen twice running.
-            scores[:, fits.count < fits.p + 2] = np.inf
+            scores[fits.count < fits.p + 2] = np.inf
         if season_rate > 0:
-            scores[:, ~self.seasonal] = np.inf
+            scores[~self.seasonal] = np.inf
         return scores
 
     def _autoregressions(self, rates: Floats) -> ar.Autoregressions:
@@ -205,10 +198,10 @@ class _Trial:
         p = int(np.clip(length // ar.WINDOW, 1, _MOST_LAGS))
         return ar.Autoregressions(np.vstack(left).T.copy(), p)
 
-    def _errors(self, fits: ar.Autoregressions, form: ar.Form, rates: Floats) -> Floats:
+    def _errors(self, fits: ar.Autoregressions, rates: Floats) -> Floats:
         """The forecast errors (steps, q, origins) of the series, in the user's units."""
         level_rate, season_rate = rates
-        of_remainders = fits.errors(fits.estimate(form))
+        of_remainders = fits.errors(fits.estimate(ar.LEVELS))
         earlier = np.cumsum(of_remainders, axis=0) - of_remainders
         errors = of_remainders + level_rate * earlier
         errors[self.period :] += season_rate * of_remainders[: -self.period]

@@ -29,7 +29,7 @@ class WarmStart:
     components: Components | None = None
     """Its logs and rates are kept."""
     std: Floats | None = None
-    """(2, q) the standard deviations of the series and their changes, in the rows behind the estimates."""
+    """(2, q) of the series and of their changes, in the rows behind the estimates."""
     pilot_ar: Floats | None = None
     own_lags: OwnLags | None = None
     last_round: LastRound | None = None
