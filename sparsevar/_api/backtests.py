@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sparsevar import _checks
-from sparsevar._api.job import Job, warn
+from sparsevar._api.job import Job, warn_once_each
 from sparsevar._data.panel import Panel
 from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
@@ -23,7 +23,7 @@ def backtest(job: Job, plan: Plan, retune_every: int) -> BacktestResult:
     forecaster = _Forecaster(job.spec, plan.level)
     retune_every = _checks.integer("retune_every", retune_every, 1)
     outcomes = roll(forecaster, plan, job.runner, retune_every)
-    warn(warning for outcome in outcomes for warning in outcome.warnings)
+    warn_once_each(warning for outcome in outcomes for warning in outcome.warnings)
     return BacktestResult(
         plan, outcomes, outcomes[0].warm_start.p, job.spec.periods, job.runner.progress
     )

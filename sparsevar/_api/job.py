@@ -1,6 +1,5 @@
 """A model's arguments after their check at the door, and the way back for warnings."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,6 +8,7 @@ from sparsevar import _checks
 from sparsevar._data.panel import Panel
 from sparsevar._runtime.tasks import Runner
 from sparsevar._var.spec import Spec
+from sparsevar._warnings import warn
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Job:
     spec: Spec
     runner: Runner
     random_state: Any
+    said: frozenset[str] = frozenset()
+    """The warnings that the model's own fit has given already."""
 
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel) -> Self:
@@ -34,7 +36,7 @@ class Job:
         return list(map(int, _checks.generator(self.random_state).integers(2**63, size=size)))
 
 
-def warn(found: Iterable[Warning]) -> None:
-    """Raise the last warning of each kind. Fits return theirs, since they may run elsewhere."""
+def warn_once_each(found: Iterable[Warning]) -> None:
+    """Issue the last warning of each kind. Fits return theirs, since they may run elsewhere."""
     for warning in {tuple(str(warning).split()[:3]): warning for warning in found}.values():
-        warnings.warn(warning, stacklevel=3)
+        warn(warning)

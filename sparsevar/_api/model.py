@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsevar import _checks
 from sparsevar._api import backtests, refits
-from sparsevar._api.job import Job, warn
+from sparsevar._api.job import Job, warn_once_each
 from sparsevar._api.summary import Summary, arguments_table
 from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
@@ -185,7 +185,7 @@ class SparseVAR(BaseEstimator):
         with self._bar("fitting"):
             fit = fitting.fit_panel(panel, spec, job.runner.n_threads).fit
             self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
-        warn(self._fit.warnings())
+        warn_once_each(self._fit.warnings())
         return self
 
     def forecast(
@@ -510,7 +510,8 @@ class SparseVAR(BaseEstimator):
         return Runner(progress=bool(self.progress)).bar(name)
 
     def _job(self, panel: Panel) -> Job:
-        return Job.check(self.get_params(), panel)
+        said = self._fit.warnings() if hasattr(self, "_fit") else []
+        return replace(Job.check(self.get_params(), panel), said=frozenset(map(str, said)))
 
     @property
     def _names(self) -> pd.Index:

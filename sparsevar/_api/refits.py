@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
-from sparsevar._api.job import Job, warn
+from sparsevar._api.job import Job, warn_once_each
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics import bootstrap, connectedness
 from sparsevar._dynamics.connectedness import Spillover
@@ -51,7 +51,9 @@ def test_edges(job: Job, panel: Panel) -> pd.DataFrame:
         sample.permitted(regression),
     )
     if untested := int(table["p_value"].isna().sum()):
-        warn([UserWarning(f"{untested} pairs have too few complete rows for a test, and are NaN.")])
+        warn_once_each(
+            [UserWarning(f"{untested} pairs have too few complete rows for a test, and are NaN.")]
+        )
     return table
 
 
@@ -73,7 +75,7 @@ def _plain_regression(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit,
     memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
     with job.runner.bar("fitting"):
         fitted = fit_panel(panel, spec, job.runner.n_threads)
-    warn(fitted.fit.warnings())
+    warn_once_each(warning for warning in fitted.fit.warnings() if str(warning) not in job.said)
     return fitted.fit, sample.plain(fitted.regression, fitted.fit)
 
 
@@ -99,7 +101,7 @@ def rolling_connectedness(
     stops = range(len(index), window - 1, -stride)[::-1]
     task = _Window(job.spec, panel, window, spillover)
     rows, notes = zip(*job.runner.map(task, stops, "windows"), strict=True)
-    warn(warning for found in notes for warning in found)
+    warn_once_each(warning for found in notes for warning in found)
     return pd.DataFrame(
         np.array(rows), index[np.array(stops) - 1], connectedness.flow_labels(panel.names)
     )

@@ -1,6 +1,5 @@
 """What an index says about time: its order, its step, its gaps and what comes next."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ from pandas.tseries.frequencies import to_offset
 
 from sparsevar._data.dates import looks_like_time, parse_times
 from sparsevar._typing import Floats, Ints
+from sparsevar._warnings import warn
 
 _HOUR = 1.01 / 24
 """In days: how far daylight saving moves a local time that is given in UTC."""
@@ -74,7 +74,7 @@ def time_order(index: pd.Index, where: str) -> Ints | slice:
     if not is_ordered(index) or index.is_monotonic_increasing:
         return slice(None)
     if index.dtype.kind in "if":
-        warnings.warn(f"The rows{where} were put in the order of their index.", stacklevel=2)
+        warn(f"The rows{where} were put in the order of their index.")
     return index.argsort()
 
 

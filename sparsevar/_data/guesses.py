@@ -1,9 +1,10 @@
 """What was guessed about a table, said in one warning."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from sparsevar._warnings import warn
 
 _said: ContextVar[list[str] | None] = ContextVar("guesses", default=None)
 
@@ -11,7 +12,7 @@ _said: ContextVar[list[str] | None] = ContextVar("guesses", default=None)
 def say(sentence: str) -> None:
     """Warn, or add to the warning that is being gathered."""
     if (said := _said.get()) is None:
-        warnings.warn(sentence, stacklevel=3)
+        warn(sentence)
     elif sentence not in said:
         said.append(sentence)
 
@@ -26,7 +27,7 @@ def gathered() -> Iterator[None]:
     finally:
         _said.reset(token)
     if said:
-        warnings.warn(" ".join(said), stacklevel=5)
+        warn(" ".join(said))
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Rows that are not simply consecutive: beeps within days, numbered labels, and uneven times."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from sparsevar._data import calendar
 from sparsevar._data.calendar import Step
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats, Ints
+from sparsevar._warnings import warn
 
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
 _UNEVEN = 1.5
@@ -26,16 +26,13 @@ def order_of_rows(index: pd.Index, where: str) -> Ints | slice:
     order, numbers = calendar.time_order(index, where), _numbers(index)
     if numbers is not None and (np.diff(numbers) < 0).any():
         order = np.argsort(numbers, kind="stable")
-        warnings.warn(
-            f"The rows{where} were put in the order of the numbers in their labels.", stacklevel=2
-        )
+        warn(f"The rows{where} were put in the order of the numbers in their labels.")
     elif numbers is None and index.inferred_type == "string" and index.is_monotonic_increasing:
         runs = [[int(x) for x in re.findall(r"\d+", label)] for label in index]
         if all(runs) and runs != sorted(runs):
-            warnings.warn(
+            warn(
                 f"The labels{where} are in alphabetical order, which may not be that of time. "
-                "Give the times as numbers.",
-                stacklevel=2,
+                "Give the times as numbers."
             )
     return order
 

@@ -1,6 +1,5 @@
 """Checking what users pass as series, and turning it into a :class:`Panel`."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from sparsevar._data import calendar, frames, spacing
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats, Ints
+from sparsevar._warnings import warn
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 
@@ -48,17 +48,15 @@ def assemble(tables: dict[Hashable, Table], level: Hashable | None) -> Panel:
         no_exog = np.empty((len(table.values), 0))
         replicates.append(Replicate(key, table.values, table.index, step, no_exog))
     if gaps:
-        warnings.warn(
+        warn(
             f"The calendar is regular but rows are absent: the first gap is at {gaps[0]}. Rows are "
             "taken as consecutive. To have gaps filled instead, insert empty rows with asfreq or "
-            "reindex.",
-            stacklevel=4,
+            "reindex."
         )
     if uneven:
-        warnings.warn(
+        warn(
             f"The rows are unevenly spaced{uneven[0]}. They are taken as equally spaced. Keep an "
-            "even subset of the times, or reindex to an even grid to have the rest filled.",
-            stacklevel=4,
+            "even subset of the times, or reindex to an even grid to have the rest filled."
         )
     first = next(iter(tables.values()))
     return Panel(tuple(replicates), first.names, level, first.labelled)

@@ -1,6 +1,5 @@
 """Whether a process's shocks die out."""
 
-import warnings
 from itertools import islice
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._var.process import Process
+from sparsevar._warnings import warn
 
 _CLEARLY_EXPLOSIVE = 1.01
 _POWER_STEPS = 300
@@ -34,10 +34,9 @@ def spectral_radius(process: Process) -> float:
 def warn_if_explosive(process: Process, steps: int) -> None:
     """Warn if the process clearly explodes, and would double a shock within these steps."""
     if steps > 1 and (rate := _growth(process)) > max(_CLEARLY_EXPLOSIVE, 2 ** (1 / steps)):
-        warnings.warn(
+        warn(
             f"The fit is explosive: shocks grow by about {rate - 1:.0%} a step, so results {steps} "
-            "steps ahead are unreliable. Take logarithms or differences of growing series.",
-            stacklevel=4,
+            "steps ahead are unreliable. Take logarithms or differences of growing series."
         )
 
 

@@ -1,6 +1,5 @@
 """The scikit-learn estimator over the engine."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -21,6 +20,7 @@ from sparsevar._runtime.progress import bar
 from sparsevar._scaling import Scaling
 from sparsevar._solvers.glasso import invert
 from sparsevar._typing import Floats
+from sparsevar._warnings import warn
 
 
 class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -169,7 +169,7 @@ class GroupLassoCov(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.precision_curve_ = pd.DataFrame(report.precision_curve)
         self.converged_, self.n_iter_ = report.converged, report.n_iter
         for warning in report.warnings():
-            warnings.warn(warning, stacklevel=2)
+            warn(warning)
         return self
 
     def predict(self, X: Any) -> Floats:

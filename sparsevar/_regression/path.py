@@ -1,6 +1,5 @@
 """The B step alone, along a list of penalties."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from sparsevar._solvers.glasso import diagonal
 from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._solvers.penalties import PENALTIES
 from sparsevar._typing import Floats
+from sparsevar._warnings import warn
 
 
 def group_lasso_path(
@@ -80,5 +80,5 @@ def group_lasso_path(
         coefs[index, entries.row, order[entries.col]] = entries.data
         converged &= path.converged
     for warning in Report(Tuning(), converged).warnings():
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
     return coefs

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -110,3 +112,14 @@ def test_a_long_gap_at_the_end_continues_from_the_last_value(gone):
     assert model.forecast(history=history)[0].item() == pytest.approx(
         model.forecast(501)[0].iloc[-1], rel=0.01
     )
+
+
+@pytest.mark.parametrize("job", ["test_edges", "rank_edges", "replicate_edges"])
+def test_filling_is_said_once_and_at_the_users_line(y, job):
+    y.iloc[3, 1] = np.nan
+    parts, model = [y[:75], y[75:]], SparseVAR()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        getattr(model, job)(parts)
+        getattr(model.fit(parts), job)(parts)
+    assert [x.filename for x in caught if "filled" in str(x.message)] == [__file__] * 2
