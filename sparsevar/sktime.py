@@ -90,7 +90,7 @@ class SparseVARForecaster(BaseForecaster):
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         self._rows, self._drivers = y.copy(), None if X is None else X.copy()
-        self.model_ = SparseVAR(**self.get_params(deep=False)).fit(y, X)
+        self.model_ = SparseVAR(**self.get_params(deep=False)).fit(_indexed(y), _indexed(X))
         return self
 
     def _update(
@@ -115,13 +115,19 @@ class SparseVARForecaster(BaseForecaster):
     def _start(self, X: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The history and exog. sktime moves the cutoff back after ``update_predict``."""
         history = self._rows.loc[: self.cutoff[-1]]
-        return history, None if self._drivers is None else _joined(self._drivers, X)
+        drivers = None if self._drivers is None else _joined(self._drivers, X)
+        return _indexed(history), _indexed(drivers)
 
     def _steps(self, fh: Any) -> np.ndarray:
         return np.asarray(fh.to_relative(self.cutoff).to_numpy())
 
     def _at(self, fh: Any, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[self._steps(fh) - 1].set_axis(fh.to_absolute_index(self.cutoff))
+
+
+def _indexed(frame: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The frame with a named index, so that no column, whatever its name, is taken for the time."""
+    return None if frame is None else frame.rename_axis(frame.index.name or "time")
 
 
 def _joined(old: pd.DataFrame, new: pd.DataFrame | None) -> pd.DataFrame:

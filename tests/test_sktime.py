@@ -21,3 +21,10 @@ def test_it_gives_the_models_numbers_through_updates(y):
     )
     ours.update(y[140:145], x[140:145])
     assert_allclose(ours.predict([1], x[145:146]), model.fit(y[:145], x).forecast(exog=x))
+
+
+def test_a_rising_series_named_time_stays_a_series(y):
+    y = y.reset_index(drop=True).assign(time=lambda x: x.index + x["a"] / 100)
+    forecast = SparseVARForecaster().fit(y).predict([1, 2])
+    assert list(forecast) == [*"abcd", "time"]
+    assert_allclose(forecast["time"], [150, 151], atol=0.1)
