@@ -1,6 +1,6 @@
 """The estimator that users hold. Each method hands over to the module that owns its job."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, MappingView
 from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
@@ -44,6 +44,13 @@ if TYPE_CHECKING:
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 _RUNTIME = ("n_jobs", "progress", "random_state")
 """Arguments that do not shape a fit, and so may change after it."""
+
+
+def _snapshot(argument: Any) -> Any:
+    """A copy that later changes to the user's object do not reach, also through a view."""
+    if isinstance(argument, Mapping):
+        return {key: _snapshot(value) for key, value in argument.items()}
+    return list(argument) if isinstance(argument, MappingView) else deepcopy(argument)
 
 
 class SparseVAR(BaseEstimator):
@@ -534,7 +541,7 @@ class SparseVAR(BaseEstimator):
         return responses.by_step(values, 0, rows.rename("response"), columns.rename("impulse"))
 
     def _adopt(self, fit: Fit, params: dict[str, Any]) -> None:
-        self._settings = deepcopy({k: v for k, v in params.items() if k not in _RUNTIME})
+        self._settings = {k: _snapshot(v) for k, v in params.items() if k not in _RUNTIME}
         process, report, scale = fit.process, fit.report, fit.process.scaling.scale
         self.coef_, self.exog_coef_, self.intercept_ = process.coefficients()
         self.precision_ = rescale(process.precision, 1 / scale).toarray()

@@ -32,7 +32,7 @@ from sparsevar._var.fit import Fit, InitialRows
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 
-FORMAT, VERSION = "sparsevar-model", 2
+FORMAT, VERSION = "sparsevar-model", 3
 _DOCUMENT = "model.json"
 _TUNING = ("alpha", "alpha_precision", "pilot_alpha")
 _REPORT = ("converged", "n_iter", "exhausted")

@@ -1,7 +1,8 @@
 """Labels, indexes and settings as JSON. Whatever JSON lacks is ``{"type": …, "value": …}``."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,12 @@ def encode(x: Any) -> Any:
         x = x.item()
     if x is None or isinstance(x, str | int) or (isinstance(x, float) and np.isfinite(x)):
         return x
-    if isinstance(x, list | set | frozenset | range | np.ndarray | pd.Series):
-        return [encode(item) for item in x]
     for name, (kind, take_apart, _) in _TYPES.items():
         if isinstance(x, kind):
             return {"type": name, "value": [encode(part) for part in take_apart(x)]}
-    raise TypeError(
-        f"Cannot save {x!r}: labels must be text, numbers, times or tuples of them, and "
-        "random_state a whole number or None."
-    )
+    if isinstance(x, Collection):
+        return [encode(item) for item in x]
+    raise TypeError(f"Cannot save {x!r}: labels must be text, numbers, times or tuples of them.")
 
 
 def decode(x: Any) -> Any:
@@ -79,6 +77,29 @@ def _plain_index(values: list[Any], dtype: str, name: Any) -> pd.Index:
     return pd.Index(values, dtype=dtype if known else None, name=name, tupleize_cols=False)
 
 
+def _series(values: list[Any], index: pd.Index, name: Any) -> pd.Series:
+    return pd.Series(values, index, object, name).infer_objects()
+
+
+def _bit_generator(state: dict[str, Any]) -> Any:
+    kind = getattr(np.random, state["bit_generator"])
+    if not issubclass(kind, np.random.BitGenerator):
+        raise TypeError(state["bit_generator"])
+    return kind()
+
+
+def _generator(state: dict[str, Any]) -> np.random.Generator:
+    generator = np.random.Generator(_bit_generator(state))
+    generator.bit_generator.state = state
+    return generator
+
+
+def _random_state(state: dict[str, Any]) -> np.random.RandomState:
+    random_state = np.random.RandomState(_bit_generator(state))
+    random_state.set_state(state)
+    return random_state
+
+
 # name: (class, its parts, how to rebuild it from them). A subclass precedes its base.
 _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
     "float": (float, lambda x: [str(x)], float),
@@ -126,4 +147,10 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
     ),
     "index": (pd.Index, lambda x: [list(x), str(x.dtype), x.name], _plain_index),
     "frame": (pd.DataFrame, lambda x: [x.to_numpy().tolist(), x.index, x.columns], pd.DataFrame),
+    "series": (pd.Series, lambda x: [x.tolist(), x.index, x.name], _series),
+    "mapping": (Mapping, lambda x: [list(pair) for pair in x.items()], lambda *pairs: dict(pairs)),
+    "set": (set | frozenset, lambda x: sorted(x, key=repr), lambda *items: set(items)),
+    "fraction": (Fraction, Fraction.as_integer_ratio, Fraction),
+    "generator": (np.random.Generator, lambda x: [x.bit_generator.state], _generator),
+    "random_state": (np.random.RandomState, lambda x: [x.get_state(legacy=False)], _random_state),
 }

@@ -2,18 +2,20 @@ import contextlib
 import json
 import os
 import zipfile
+from fractions import Fraction
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from sparsevar import SparseVAR, load
+from sparsevar import AutoSparseVAR, SparseVAR, load
 from sparsevar.datasets import load_macro
-from tests.truth import ROOT
+from tests.truth import ROOT, planted
 
 FIXTURE = ROOT / "tests" / "fixtures" / "version_1.svar"
 
@@ -90,8 +92,8 @@ def rewritten(path, change=None, **members):
 
 def test_newer_foreign_and_inconsistent_files(tmp_path):
     path = tmp_path / "model"
-    with pytest.raises(ValueError, match=r"version 3, from a newer.*Upgrade"):
-        load(rewritten(path, {"version": 3}))
+    with pytest.raises(ValueError, match=r"version 4, from a newer.*Upgrade"):
+        load(rewritten(path, {"version": 4}))
     for change in ({"format": "other"}, {"p": 9}, {"names": ["a"]}, {"params": {"evil": 1}}):
         with pytest.raises(ValueError, match="damaged"):
             load(rewritten(path, change))
@@ -133,3 +135,69 @@ def test_a_version_2_file_opens_whole():
         model.forecast_interval(2, exog=np.ones((2, 1))), expected["interval"], rtol=1e-8
     )
     assert model.summary().split() == expected["summary"].split()
+
+
+def listed(items):
+    kinds = (list, tuple, set, np.array, pd.Index, pd.Series, lambda x: dict.fromkeys(x).keys())
+    return [kind(items) for kind in kinds]
+
+
+CODES = {"d": "log_diff", "a": 2, "b": None}
+MASK = pd.DataFrame(np.tri(4, dtype=bool), list("dcba"), list("abcd"))
+FORMS = {
+    "p": [2, np.int64(2), "auto"],
+    "max_p": [np.int8(2)],
+    "transform": [
+        "diff",
+        np.str_("auto"),
+        CODES,
+        MappingProxyType(CODES),
+        pd.Series({"d": 5, "a": 2}),
+    ],
+    "trend": ["local", "linear"],
+    "season": [12, np.float32(4), "auto", range(3, 5), *listed([3, 7.5])],
+    "replicate_means": ["separate"],
+    "penalty": ["hierarchical"],
+    "covariance": [np.False_],
+    "selection": ["ebic"],
+    "alpha": [np.float32(0.3), Fraction(1, 4), 0],
+    "alpha_precision": [1, 0.1],
+    "adaptive": [False],
+    "own_lags": ["penalized"],
+    "standardize": [np.True_],
+    "allowed": [MASK, MASK.astype(int), *listed(["b", "a"])],
+    "exog_lags": [np.uint8(1)],
+    "unpenalized_exog": listed(["x"]),
+    "tol": [np.float64(1e-6)],
+    "max_iter": [np.int32(500)],
+    "n_jobs": [-1],
+    "random_state": [np.int64(3), np.random.default_rng(1), np.random.RandomState(2)],
+    "progress": [False],
+}
+
+
+def assert_survives(model, path):
+    y = planted(60)
+    x = pd.DataFrame({"x": np.sin(np.arange(62.0) ** 2)}, planted(62).index)
+    model.fit(y, x).save(path)
+    back = load(path)
+    assert_frame_equal(back.forecast(2, exog=x), model.forecast(2, exog=x), check_exact=True)
+    if model.random_state is not None:
+        assert_frame_equal(back.simulate(2, exog=x), model.simulate(2, exog=x), check_exact=True)
+    assert_frame_equal(back.fit(y, x).forecast(2, exog=x), model.forecast(2, exog=x))
+
+
+def test_every_form_of_every_argument_survives(tmp_path):
+    assert FORMS.keys() == SparseVAR().get_params().keys()
+    for name, forms in FORMS.items():
+        for form in forms:
+            assert_survives(SparseVAR(alpha=0.3).set_params(**{name: form}), tmp_path / "model")
+
+
+@settings(max_examples=settings.default.max_examples // 6)
+@given(
+    st.sampled_from([SparseVAR, AutoSparseVAR]),
+    st.fixed_dictionaries({}, optional={name: st.sampled_from(x) for name, x in FORMS.items()}),
+)
+def test_any_arguments_survive_together(tmp_path_factory, kind, arguments):
+    assert_survives(kind(**arguments), tmp_path_factory.getbasetemp() / "arguments")
