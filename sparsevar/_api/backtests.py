@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparsevar import _checks
 from sparsevar._api.job import Job, warn_once_each
-from sparsevar._data.panel import Panel
+from sparsevar._data.panel import Future, Panel
 from sparsevar._evaluation.forecasters import Outcome
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
@@ -40,8 +40,10 @@ class _Forecaster:
         warm_start = warm_start or COLD
         fitted = fit_panel(train, self.spec, n_threads, warm_start, shocks=self.level is not None)
         fit = fitted.fit
-        ends = zip(fit.end.replicates, future_exog, offsets(fit), strict=True)
-        distributions = [PredictiveDistribution.from_history(fit, train, *end) for end in ends]
+        distributions = [
+            PredictiveDistribution.from_history(fit, train, part, Future.after(part, exog), mean)
+            for part, exog, mean in zip(fit.end.replicates, future_exog, offsets(fit), strict=True)
+        ]
         bounds = None
         if self.level is not None:
             bounds = intervals.ahead(fit, distributions, intervals.tails(self.level))

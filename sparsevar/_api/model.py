@@ -1,6 +1,6 @@
 """The estimator that users hold. Each method hands over to the module that owns its job."""
 
-from collections.abc import Hashable, Mapping, MappingView
+from collections.abc import Hashable, KeysView, Mapping, ValuesView
 from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
@@ -25,7 +25,7 @@ from sparsevar._dynamics.responses import Shock
 from sparsevar._evaluation.diagnostics import diagnose
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting import in_sample, labelled
+from sparsevar._forecasting import in_sample, joining, labelled
 from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
@@ -50,7 +50,7 @@ def _snapshot(argument: Any) -> Any:
     """A copy that later changes to the user's object do not reach, also through a view."""
     if isinstance(argument, Mapping):
         return {key: _snapshot(value) for key, value in argument.items()}
-    return list(argument) if isinstance(argument, MappingView) else deepcopy(argument)
+    return list(argument) if isinstance(argument, KeysView | ValuesView) else deepcopy(argument)
 
 
 class SparseVAR(BaseEstimator):
@@ -191,8 +191,17 @@ class SparseVAR(BaseEstimator):
         panel.require_each_longer(max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
         with self._bar("fitting"):
             fit = fitting.fit_panel(panel, spec, job.runner.n_threads).fit
-            self._adopt(replace(fit, notes=fit.notes | advise(fit, panel)), self.get_params())
+            self._adopt(replace(fit, notes=fit.notes | advise(fit, panel, spec)), self.get_params())
         warn_once_each(self._fit.warnings())
+        return self
+
+    def update(self, y: Any, exog: Any = None) -> Self:
+        """Move the model on to the end of these new rows, without a refit.
+
+        ``y`` starts at the next time, or earlier: rows that the model holds already are replaced.
+        """
+        fit = self._fitted
+        self._fit = joining.updated(fit, read_with_exog(y, exog, fit.end.names, fit.end.exog_names))
         return self
 
     def forecast(
@@ -203,7 +212,8 @@ class SparseVAR(BaseEstimator):
         Parameters
         ----------
         history : optional
-            Rows to continue, without refitting.
+            Rows to continue, without refitting. If they continue the training rows, those that the
+            model holds come before them.
         exog : optional
             The future values; with a history, also its last ``exog_lags`` times'.
         given : DataFrame or dict, optional

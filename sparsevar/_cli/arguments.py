@@ -23,6 +23,7 @@ _EXAMPLES = """examples:
   sparsevar fit data.csv -p 2 --save model.svar
   sparsevar forecast data.csv -p 2 --steps 3 > forecast.csv
   sparsevar forecast data.csv --auto --steps 12 --given rate=3 --show gdp
+  sparsevar update new_rows.csv --model model.svar
   sparsevar backtest data.csv -p 2 --start 2015-01-01
   sparsevar network data.csv -o network.graphml
   sparsevar report data.csv -o report.html
@@ -75,7 +76,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sparsevar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, *, saved: bool = False) -> argparse.ArgumentParser:
+    def command(
+        name: str, purpose: str, *, saved: bool = False, fits: bool = True
+    ) -> argparse.ArgumentParser:
         sub = commands.add_parser(
             name,
             help=purpose,
@@ -90,7 +93,8 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--model", type=Path, metavar="PATH", help="use this saved model, and fit none"
             )
-        _add_model(sub.add_argument_group("the model").add_argument)
+        if fits:
+            _add_model(sub.add_argument_group("the model").add_argument)
         _add_reading(
             sub.add_argument_group("reading the file (detected unless given)").add_argument
         )
@@ -98,6 +102,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("fit", "fit a model and print its summary").add_argument
     add("--save", "-o", type=Path, metavar="PATH", help="also save the model")
+
+    purpose = "move a saved model on by new rows, without a refit"
+    add = command("update", purpose, saved=True, fits=False).add_argument
+    add("--save", "-o", type=Path, metavar="PATH", help="save it here (default: in its place)")
 
     add = command("forecast", "forecast from the end of the data", saved=True).add_argument
     _add_forecast(add, steps=1, level=None)

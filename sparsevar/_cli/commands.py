@@ -4,10 +4,12 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+from sparsevar._api.loading import load
 from sparsevar._api.model import SparseVAR
 from sparsevar._cli.arguments import UNSTATED
 from sparsevar._cli.inputs import Data, fitted, saved_model, scenario, unfitted
 from sparsevar._cli.output import emit, long, shown
+from sparsevar._data import calendar
 from sparsevar._data.tables import read_panel
 from sparsevar._evaluation.plan import usual_start
 from sparsevar._evaluation.result import BacktestResult
@@ -23,6 +25,17 @@ def fit(args: Namespace) -> None:
     if args.save:
         model.save(args.save)
     print(model.summary())
+
+
+def update(args: Namespace) -> None:
+    """Add the file's rows to a saved model, and save it again."""
+    if args.model is None or args.file is None:
+        raise ValueError("update needs a file of new rows, and the saved model as --model.")
+    model = load(args.model)
+    data = Data.read(args, model)
+    model.update(data.y, data.exog).save(args.save or args.model)
+    last = calendar.label(model._fitted.end.replicates[-1].index[-1])
+    print(f"sparsevar: {args.save or args.model} now ends at {last}", file=sys.stderr)
 
 
 def forecast(args: Namespace) -> None:

@@ -79,7 +79,8 @@ def _check_output(args: Namespace) -> None:
     output = getattr(args, "output", None) or getattr(args, "save", None)
     if output is None:
         return
-    named = (args.file, getattr(args, "model", None), *(getattr(args, "given", None) or ()))
+    model = None if args.command == "update" else getattr(args, "model", None)
+    named = (args.file, model, *(getattr(args, "given", None) or ()))
     inputs = [path for path in named if path and os.path.exists(path)]
     if output.exists() and any(output.samefile(path) for path in inputs):
         raise ValueError(f"{output} is an input; write the result to another file.")
@@ -87,7 +88,11 @@ def _check_output(args: Namespace) -> None:
         raise ValueError(f"Cannot write {output}: its folder does not exist.")
     suffix = output.suffix.lower()
     writable = GRAPH_SUFFIXES if args.command == "network" else ()
-    if args.command != "fit" and suffix in _OTHER_FORMATS and suffix not in writable:
+    if (
+        args.command not in ("fit", "update")
+        and suffix in _OTHER_FORMATS
+        and suffix not in writable
+    ):
         raise ValueError(f"{args.command} does not write {suffix} files; see its --help.")
 
 

@@ -47,7 +47,8 @@ def fit_components(
     log_options = [no_logs, may_log] if may_log.any() else [no_logs]
     options = [fit_fixed_parts(panel, request, _with_logs(asked, logs)) for logs in log_options]
     sample = _last_rows(panel)
-    rates = np.array(list(product(_level_rates(request.trend), _season_rates(options[0], sample))))
+    season_rates = (0.0,) if request.dummies else _season_rates(options[0], sample)
+    rates = np.array(list(product(_level_rates(request.trend), season_rates)))
     if len(options) == len(rates) == 1:
         return options[0]
 
@@ -142,6 +143,10 @@ def _merge(plain: Components, logged: Components, logs: Bools) -> Components:
     )
 
 
+def _with_empty_row(values: Floats) -> Floats:
+    return np.vstack([values, np.full(values.shape[1], np.nan)])
+
+
 @dataclass(frozen=True)
 class _Trial:
     """Scores rates on the rows that one choice of fixed parts leaves.
@@ -162,15 +167,15 @@ class _Trial:
     @classmethod
     def from_panel(cls, fixed: Components, sample: Panel) -> Self:
         parts = sample.replicates
-        decompositions = [fixed.decompose(part, sample, part.exog[-1:]) for part in parts]
-        remainders = [x.remainder - x.driven for x in decompositions]
+        decompositions = [fixed.decompose(part, sample) for part in parts]
+        remainders = [_with_empty_row(x.remainder - x.driven) for x in decompositions]
         unit = np.sqrt(np.mean(np.nan_to_num(np.vstack(remainders)) ** 2, axis=0)) + 1e-150
         period = round(fixed.seasons[0].period) if fixed.seasons else 1
         return cls(
             remainders=[x / unit for x in remainders],
-            phases=[fixed.clock.positions(part.index, 1) % period for part in parts],
+            phases=[np.append(fixed.clock.positions(part.index), 0) % period for part in parts],
             unit=unit,
-            values=np.vstack([np.vstack([part.values, part.values[-1:]]) for part in parts]),
+            values=np.vstack([_with_empty_row(part.values) for part in parts]),
             logs=fixed.transforms.links == CHOSEN_LOG,
             seasonal=fixed.seasons[0].present if fixed.seasons else np.zeros(len(unit), bool),
             period=period,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsevar._components import seasons
-from sparsevar._components.parts import Components, difference
+from sparsevar._components.parts import Components, difference, driven_by, lagged
 from sparsevar._components.request import Request, covers
 from sparsevar._components.seasons import Season
 from sparsevar._components.transforms import Transforms
@@ -15,31 +15,48 @@ from sparsevar._typing import Floats, Ints
 
 _CLEAR_EFFECT = 3.0
 """The standard errors by which an effect of exog must differ from zero, among many."""
+_WHOLLY_SEASONAL = 1e-3
+"""A driver with a smaller share of its variance off its season cannot be told from one."""
 
 
 def fit_fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> Components:
-    """Transform the series, and take out in turn their line, exog's effect and their seasons."""
+    """Transform the series, and take out in turn their line, exog's effect and their seasons.
+
+    A driver such as temperature has a season of its own, so only its departures from that show its
+    effect. The VAR then sees those departures, and the effect of the driver's usual course becomes
+    part of each series' season (Frisch and Waugh, 1933).
+    """
     clock, parts = Clock.from_panel(panel), panel.replicates
     positions = [clock.positions(part.index) for part in parts]
     linked = [transforms.link(part, panel) for part in parts]
     x = np.vstack([difference(values, transforms.differences)[0] for values in linked])
     time = np.concatenate(positions)
     exog = np.vstack([part.exog for part in parts])
+    centred_exog = exog - exog.mean(axis=0)
+    periods = clock.periods() if request.periods is None else request.periods
+    periods = tuple(period for period in periods if covers(panel, period))
+    tested = request.periods is None
 
     line = _line(x, time, sloped=request.trend == "linear")
     x = x - line[0] - np.outer(time, line[1])
-    effect = _effect(x, exog)
-    x = x - (exog - exog.mean(axis=0)) @ effect
-    periods = clock.periods() if request.periods is None else request.periods
-    periods = tuple(period for period in periods if covers(panel, period))
+    exog_seasons = _exog_seasons(centred_exog, positions, periods, tested=tested)
+    usual_exog = sum((season.at(time) for season in exog_seasons), np.zeros_like(exog))
+    effect = _effect(x, centred_exog - usual_exog, usual_exog, request.exog_lags)
+    own_seasons = _seasons(x - driven_by(centred_exog, effect), positions, periods, tested=tested)
+    all_seasons = [
+        Season(own.period, own.profile + _driven_profile(of_exog, effect))
+        for own, of_exog in zip(own_seasons, exog_seasons, strict=True)
+    ]
+    keep_empty = request.dummies and not tested
     return Components(
         transforms=transforms,
         clock=clock,
         line=None if request.trend is None else line,
-        seasons=_seasons(x, positions, periods, tested=request.periods is None),
+        seasons=tuple(season for season in all_seasons if season.present.any() or keep_empty),
         rates=np.zeros((2, x.shape[1])),
         effect=effect,
         exog_mean=exog.mean(axis=0),
+        exog_seasons=tuple(season for season in exog_seasons if season.present.any()),
     )
 
 
@@ -58,31 +75,54 @@ def _line(x: Floats, time: Ints, *, sloped: bool) -> Floats:
     return np.array([mean - slope * mean_time, slope])
 
 
-def _effect(x: Floats, exog: Floats) -> Floats:
-    """The clear effects (m, q) of exog on x, found in changes, where trends cannot fake them."""
-    changes, exog_changes = np.nan_to_num(np.diff(x, axis=0)), np.diff(exog, axis=0)
-    if not 0 < 2 * exog.shape[1] < len(changes):
-        return np.zeros((exog.shape[1], x.shape[1]))
-    scale = np.linalg.norm(exog_changes, axis=0) + 1e-150
-    design = (exog_changes - exog_changes.mean(axis=0)) / scale
+def _driven_profile(of_exog: Season, effect: Floats) -> Floats:
+    """The profile (phases, q) that a season of exog makes in the series."""
+    profiles = [np.roll(of_exog.profile, lag, axis=0) @ x for lag, x in enumerate(effect)]
+    return np.sum(profiles, axis=0)
+
+
+def _effect(x: Floats, exog: Floats, controls: Floats, lags: int) -> Floats:
+    """The clear effects (lags + 1, m, q) of exog, in changes, where trends cannot fake them."""
+    shape = lags + 1, exog.shape[1], x.shape[1]
+    changes = np.nan_to_num(np.diff(x, axis=0))
+    columns = [*(lagged(exog, lag) for lag in range(lags + 1)), controls[:, controls.any(axis=0)]]
+    design = np.diff(np.column_stack(columns), axis=0)
+    if not 0 < 2 * design.shape[1] < len(changes):
+        return np.zeros(shape)
+    scale = np.linalg.norm(design, axis=0) + 1e-150
+    design = (design - design.mean(axis=0)) / scale
     design[:, np.linalg.norm(design, axis=0) < 1e-8] = 0.0  # A trend's changes are constant.
     inverse = np.linalg.pinv(design, 1e-8)
     effect = inverse @ changes
     variance = np.outer((inverse**2).sum(axis=1), (changes - design @ effect).var(axis=0))
-    return np.where(effect**2 > _CLEAR_EFFECT**2 * variance, effect / scale[:, None], 0.0)
+    clear = np.where(effect**2 > _CLEAR_EFFECT**2 * variance, effect / scale[:, None], 0.0)
+    return clear[: shape[0] * shape[1]].reshape(shape)
+
+
+def _exog_seasons(
+    exog: Floats, positions: list[Ints], periods: tuple[float, ...], *, tested: bool
+) -> list[Season]:
+    """The seasons of the centred drivers (n, m), but for those that consist of nothing else."""
+    found = _seasons(exog, positions, periods, tested=tested)
+    departs = np.ones(exog.shape[1], bool)
+    for period in periods:
+        from_last_cycle = exog[round(period) :] - exog[: -round(period)]
+        departs &= from_last_cycle.var(axis=0) / 2 > _WHOLLY_SEASONAL * exog.var(axis=0)
+    return [replace(season, profile=season.profile * departs) for season in found]
 
 
 def _seasons(
     x: Floats, positions: list[Ints], periods: tuple[float, ...], *, tested: bool
-) -> tuple[Season, ...]:
-    """The seasons of the stacked replicates x (n, q), each from what the shorter ones leave."""
+) -> list[Season]:
+    """A season for each period in the stacked replicates x (n, q), from what shorter ones leave."""
+    if not x.size:
+        return [Season(period, np.zeros((round(period), 0))) for period in periods]
     unit = np.sqrt(np.mean(np.nan_to_num(x) ** 2, axis=0)) + 1e-150
     left = x / unit
     cuts = np.cumsum([len(steps) for steps in positions])[:-1]
     found = []
     for period in periods:
         season = seasons.estimate(np.split(left, cuts), positions, period, tested=tested)
-        if season.present.any():
-            left = left - season.at(np.concatenate(positions))
-            found.append(replace(season, profile=season.profile * unit))
-    return tuple(found)
+        left = left - season.at(np.concatenate(positions))
+        found.append(replace(season, profile=season.profile * unit))
+    return found

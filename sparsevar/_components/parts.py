@@ -13,9 +13,12 @@ import numpy as np
 from sparsevar._components.seasons import Season, phases
 from sparsevar._components.transforms import GROWTH, Transforms
 from sparsevar._data.clock import Clock
-from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.panel import Future, Panel, Replicate
 from sparsevar._solvers.smoothing import smooth_rows
 from sparsevar._typing import Floats, Ints
+
+_FORGOTTEN = 2.0
+"""After twice the mean age of what smoothing averages, its start hardly counts."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,10 @@ class Components:
     rates: Floats
     """(2, q) the share of a remainder that passes into the level, and into the first season."""
     effect: Floats
-    """(m, q) the part of the remainders that exog explains, which passes into neither."""
+    """(lags + 1, m, q) the effects of exog on the remainders, which pass into neither."""
     exog_mean: Floats
+    exog_seasons: tuple[Season, ...] = ()
+    """Those of exog itself, with profiles (phases, m). The VAR sees its departures from them."""
 
     @property
     def lost(self) -> int:
@@ -43,14 +48,21 @@ class Components:
         """The levels' rates, (q,), or None if no trend was asked for."""
         return None if self.line is None else self.rates[0]
 
+    @property
+    def memory(self) -> Floats:
+        """The rows, (q,), after which a moving level and season have forgotten their start."""
+        rates = np.where(self.rates > 0, self.rates, np.inf)
+        return np.max(_FORGOTTEN * (1 / rates - 1).clip(0) * [[1], [self.moving_period]], axis=0)
+
     def decompose(
-        self, part: Replicate, panel: Panel, future_exog: Floats | None = None
+        self, part: Replicate, panel: Panel, future: Future | None = None
     ) -> "Decomposition":
-        """A replicate's level, season and remainder, continued for the rows of ``future_exog``."""
-        exog = part.exog if future_exog is None else np.vstack([part.exog, future_exog])
-        steps = len(exog) - len(part)
-        positions = self.clock.positions(part.index, steps)
-        x = np.pad(self.transforms.link(part, panel), ((0, steps), (0, 0)), constant_values=np.nan)
+        """A replicate's level, season and remainder, continued into the ``future`` if given."""
+        exog = part.exog if future is None else np.vstack([part.exog, future.exog])
+        positions = self.clock.positions(part.index, None if future is None else future.index)
+        exog = exog - sum(season.at(positions) for season in self.exog_seasons)
+        unknown = np.full((len(exog) - len(part), len(panel.names)), np.nan)
+        x = np.vstack([self.transforms.link(part, panel), unknown])
         x, subtracted = difference(x, self.transforms.differences)
 
         level, season = np.zeros((2, *x.shape))
@@ -58,18 +70,23 @@ class Components:
             level += self.line[0] + np.outer(positions, self.line[1])
         for fixed in self.seasons:
             season += fixed.at(positions)
-        driven = np.nan_to_num(exog - self.exog_mean) @ self.effect
+        driven = driven_by(np.nan_to_num(exog - self.exog_mean), self.effect)
         if self.rates.any():
             phase = phases(positions, self.moving_period)
             moving_level, moving_season = smooth(x - level - season - driven, self.rates, phase)
             level += moving_level
             season += moving_season
-        return Decomposition(self, part, level, season, x - level - season, driven, subtracted)
+        return Decomposition(
+            self, part, level, season, x - level - season, exog, driven, subtracted
+        )
 
     def remainders(self, panel: Panel) -> Panel:
         """The panel that the VAR sees."""
-        parts = [replace(x, values=self.decompose(x, panel).remainder) for x in panel.replicates]
-        return replace(panel, replicates=tuple(part.rows(self.lost) for part in parts))
+        parts = []
+        for part in panel.replicates:
+            found = self.decompose(part, panel)
+            parts.append(replace(part, values=found.remainder, exog=found.exog).rows(self.lost))
+        return replace(panel, replicates=tuple(parts))
 
     def with_level_and_season(self, remainders: Iterable[Floats]) -> Iterator[Floats]:
         """Each remainder (q, r), plus what the earlier ones have added to the level and season."""
@@ -135,6 +152,8 @@ class Decomposition:
     level: Floats
     season: Floats
     remainder: Floats
+    exog: Floats
+    """(n + steps, m) less its own seasons."""
     driven: Floats
     """The part of the remainder that exog explains."""
     subtracted: list[Floats]
@@ -153,6 +172,16 @@ class Decomposition:
             grown = self.part.values[-1] * np.cumprod(1 + x, axis=0)
             x = np.where(transforms.logged, np.exp(x), x)
         return np.where(transforms.links == GROWTH, grown, x)
+
+
+def driven_by(exog: Floats, effect: Floats) -> Floats:
+    """The sum (n, q) of the effects (lags + 1, m, q) of exog (n, m) and its lags."""
+    return np.sum([lagged(exog, lag) @ at_lag for lag, at_lag in enumerate(effect)], axis=0)
+
+
+def lagged(x: Floats, lag: int) -> Floats:
+    """The rows of x, so many steps later. The first stands for those before it."""
+    return x[np.maximum(np.arange(len(x)) - lag, 0)]
 
 
 def difference(x: Floats, orders: Ints) -> tuple[Floats, list[Floats]]:

@@ -20,14 +20,19 @@ class Request:
     trend: str | None
     periods: tuple[float, ...] | None
     """None tries those that the index suggests."""
+    exog_lags: int
+    dummies: bool
+    """Whether the seasons are those of least squares with dummies: fixed, and not shrunk."""
 
     @classmethod
-    def check(cls, transform: Any, trend: Any, season: Any, panel: Panel) -> Self | None:
-        """Read the arguments; None if nothing is asked for."""
+    def check(cls, params: dict[str, Any], panel: Panel, exog_lags: int) -> Self | None:
+        """Read a model's ``get_params()``; None if nothing is asked for."""
+        transform, trend, season = params["transform"], params["trend"], params["season"]
         if transform is None and trend is None and season is None:
             return None
         trend = None if trend is None else _checks.choice("trend", trend, TRENDS)
-        return cls(Transforms.check(transform, panel), trend, _periods(season))
+        dummies = params["alpha"] == 0 and trend in (None, "linear")
+        return cls(Transforms.check(transform, panel), trend, _periods(season), exog_lags, dummies)
 
     def notes(self, panel: Panel) -> dict[str, str]:
         """The summary's line on stated periods that the rows do not cover often enough."""

@@ -9,6 +9,7 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sparsevar._data.dates import looks_like_time, parse_times
+from sparsevar._data.timetable import Timetable
 from sparsevar._typing import Floats, Ints
 from sparsevar._warnings import warn
 
@@ -21,7 +22,7 @@ class Step:
     """The distance from one row to the next."""
 
     size: Any
-    """A number (of periods, for a PeriodIndex), a Timedelta, an offset, or days of the month."""
+    """A number (also of periods), Timedelta, offset, Timetable or days of the month."""
     exact: bool = True
     """False if the true next time may differ: trading days, or uneven sampling."""
 
@@ -126,6 +127,19 @@ def following(index: pd.Index, step: Step, n: int) -> pd.Index:
     return pd.Index([float(f"{time:.15g}") for time in ahead], name=name)
 
 
+def comes_next(index: pd.Index, step: Step, time: pd.Index) -> bool:
+    """Whether one time is the next after an index, or with holidays within a week's rows."""
+    if index.nlevels == 2:  # The next beep, or a later day.
+        later_day = is_ordered(index.levels[0]) and time[0][0] > index[-1][0]
+        return later_day or time[0] == following(index, step, 1)[0]
+    if not is_ordered(index):
+        return False
+    if step.exact:
+        return bool(locate(following(index, step, 2), time)[0] == 0)
+    rows = len(step.size.slots) if isinstance(step.size, Timetable) else 5
+    return bool(index[-1] < time[0] <= following(index, step, rows)[-1])
+
+
 def locate(index: pd.Index, times: pd.Index) -> Ints:
     """The positions of times in a sorted index, or −1. Decimals need agree only to rounding."""
     if "f" in (index.dtype.kind, times.dtype.kind) and {index.dtype.kind, times.dtype.kind} <= {
@@ -154,7 +168,9 @@ def _following_dates(last: pd.Timestamp, size: Any, n: int) -> pd.DatetimeIndex:
         return pd.date_range(last, periods=n + 1, freq=size)[1:]
     # Days and longer steps follow the wall clock across changes of daylight saving time.
     wall = last.tz_localize(None)
-    if isinstance(size, tuple):
+    if isinstance(size, Timetable):
+        dates = size.following(wall, n)
+    elif isinstance(size, tuple):
         months = np.datetime64(wall, "M") + np.arange(n // len(size) + 3)[:, None]
         days = months.astype("datetime64[D]")
         days = np.minimum(days[:-1] + (np.array(size) - 1), days[1:] - 1).ravel()
@@ -193,7 +209,8 @@ def _spacing(distances: Floats) -> tuple[float, bool, int | None]:
 
 
 def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
-    if (frequency := index.freq or pd.DatetimeIndex(index, freq="infer").freq) is not None:
+    frequency = index.freq or pd.DatetimeIndex(index, freq="infer").freq
+    if frequency is not None and not isinstance(frequency, offsets.BusinessHour):
         return Step(frequency), None
     wall = index.tz_localize(None)
     days = np.diff(wall.to_numpy()) / np.timedelta64(1, "D")
@@ -203,7 +220,9 @@ def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
         or days.min() < 0.9
         or (np.abs(days - days.round()).max() > _HOUR and not monthly)
     ):
-        return _clock_step(index)
+        if timetable := Timetable.find(index):
+            return Step(timetable, exact=False), None
+        return _clock_step(index) if frequency is None else (Step(frequency), None)
     # Whole days back from the last row, whose time of day the future will have.
     wall = wall[-1] + (wall - wall[-1]).round("D")
     if found := _month_step(wall) or _weekday_step(wall):

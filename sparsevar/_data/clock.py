@@ -10,6 +10,7 @@ from pandas.tseries import offsets
 from sparsevar._data import calendar
 from sparsevar._data.calendar import Step
 from sparsevar._data.panel import Panel
+from sparsevar._data.timetable import Timetable
 from sparsevar._typing import Ints
 
 _YEAR = 365.25
@@ -31,24 +32,31 @@ class Clock:
         part = max(panel.replicates, key=len)
         clock = cls(part.index[:1].copy(deep=True), part.step)
         distances = np.diff(clock.positions(part.index))
-        regular = calendar.is_ordered(part.index) and (distances > 0).all()
-        return (
-            clock
-            if regular and len(distances) >= _FULL * distances.sum()
-            else cls(clock.origin, None)
-        )
+        # In autumn the local clock goes back, and repeats an hour.
+        goes_back = getattr(part.index, "tz", None) is not None and part.step.exact
+        advances = (distances > 0).all() or goes_back or isinstance(part.step.size, Timetable)
+        fills_calendar = len(distances) >= _FULL * distances.sum()
+        if calendar.is_ordered(part.index) and advances and fills_calendar:
+            return clock
+        return cls(clock.origin, None)
 
-    def positions(self, index: pd.Index, ahead: int = 0) -> Ints:
-        """The steps of these times, and of ``ahead`` more."""
-        found = np.round(self._count(index)).astype(np.int64)
-        return np.concatenate([found, found[-1] + 1 + np.arange(ahead)])
+    def positions(self, index: pd.Index, future: pd.Index | None = None) -> Ints:
+        """The steps of these times by the local clock, followed by those of the ``future``."""
+        steps = np.round(self._count(index)).astype(np.int64)
+        if future is None:
+            return steps
+        if self._places(index):
+            return np.r_[steps, self.positions(future)]
+        return np.arange(len(index) + len(future))
 
     def periods(self) -> tuple[float, ...]:
         """The seasons, in steps, that people expect of such a calendar; the shortest first."""
         origin = _stamps(self.origin)
         if self.step is None or not isinstance(origin, pd.DatetimeIndex | pd.TimedeltaIndex):
             return ()
-        if isinstance(self.step.size, offsets.BusinessDay):
+        if isinstance(self.step.size, Timetable):
+            found = self.step.size.periods()
+        elif isinstance(self.step.size, offsets.BusinessDay):
             week = _weekdays(self.step.size).weekmask.sum() / self.step.size.n
             found = [week, week * _YEAR / 7]
         elif (days := self._days) < 1:
@@ -59,15 +67,25 @@ class Clock:
             found = [7 / days] * (days == 1) + [_YEAR / days]
         return tuple(round(float(period), 6) for period in found if period >= 2)
 
+    def _places(self, index: pd.Index) -> bool:
+        """Whether these times can be placed on the clock. Otherwise their rows are counted."""
+        kinds = {_stamps(self.origin).dtype.kind, _stamps(index[:1]).dtype.kind}
+        return self.step is not None and (kinds <= {"i", "f"} or kinds in ({"M"}, {"m"}))
+
     def _count(self, index: pd.Index) -> Any:
-        origin, times = _stamps(self.origin), _stamps(index)
-        kinds = {origin.dtype.kind, times.dtype.kind}
-        if self.step is None or not (kinds <= {"i", "f"} or kinds in ({"M"}, {"m"})):
+        """The steps from the origin to each time, not rounded."""
+        if self.step is None or not self._places(index):
             return np.arange(len(index))
+        zone = getattr(self.origin, "tz", None)
+        if zone is not None and getattr(index, "tz", None) is not None:
+            index = index.tz_convert(zone)
+        origin, times = _stamps(self.origin), _stamps(index)
+        if isinstance(self.step.size, Timetable):
+            return self.step.size.count(times) - self.step.size.count(origin)
         if isinstance(size := self.step.size, offsets.BusinessDay):
             first, dates = (x.to_numpy().astype("datetime64[D]") for x in (origin, times))
             return np.busday_count(first, dates, busdaycal=_weekdays(size)) / size.n
-        if kinds <= {"i", "f"}:
+        if origin.dtype.kind in "if":
             return (times.to_numpy() - origin[0]) / size
         return (times - origin[0]) / pd.Timedelta(days=1) / self._days
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sparsevar._data.calendar import Step
+from sparsevar._data.calendar import Step, following
 from sparsevar._typing import Floats, Ints
 
 
@@ -93,3 +93,16 @@ class Panel:
                 levels, names=[self.level, *(x or "time" for x in index.names)]
             )
         return pd.DataFrame(np.vstack(blocks), index, self.names if columns is None else columns)
+
+
+@dataclass(frozen=True)
+class Future:
+    """The coming times of one replicate, with their exogenous values (steps, m)."""
+
+    index: pd.Index
+    exog: Floats
+
+    @classmethod
+    def after(cls, part: Replicate, exog: Floats) -> Self:
+        """The times that follow the replicate's calendar, one for each row of ``exog``."""
+        return cls(following(part.index, part.step, len(exog)), exog)

@@ -8,6 +8,7 @@ from pandas.tseries.offsets import BusinessDay
 
 from sparsevar._data import calendar
 from sparsevar._data.calendar import Step
+from sparsevar._data.timetable import Timetable
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats, Ints
 from sparsevar._warnings import warn
@@ -59,7 +60,11 @@ def unevenness(index: pd.Index, step: Step) -> str | None:
     times = _numbers(index)
     if times is not None:
         index, step = pd.Index(times), Step(1, exact=False)
-    if step.exact or isinstance(step.size, BusinessDay) or not calendar.is_ordered(index):
+    if (
+        step.exact
+        or isinstance(step.size, BusinessDay | Timetable)
+        or not calendar.is_ordered(index)
+    ):
         return None
     distances = (
         pd.Index(np.diff(index.asi8))

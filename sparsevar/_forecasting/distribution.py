@@ -12,10 +12,9 @@ from typing import Self
 import numpy as np
 
 from sparsevar._components.volatility import MEMORY
-from sparsevar._data.panel import Panel, Replicate
-from sparsevar._forecasting.history import FilledHistory, known_exog
+from sparsevar._data.panel import Future, Panel, Replicate
+from sparsevar._forecasting.history import FilledHistory, first_relevant_row, known_exog
 from sparsevar._typing import Bools, Floats
-from sparsevar._var.ends import conditioning_start
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process, require_finite
 
@@ -40,15 +39,15 @@ class PredictiveDistribution:
 
     @classmethod
     def from_history(
-        cls, fit: Fit, panel: Panel, part: Replicate, future_exog: Floats, mean: Floats
+        cls, fit: Fit, panel: Panel, part: Replicate, future: Future, mean: Floats
     ) -> Self:
         """``part.exog`` is NaN where it was not given; ``mean`` is an offset and its variance."""
         process, order, found = fit.process, fit.process.order, fit.components
-        past = FilledHistory.condition(
-            fit, panel, part, mean[0], conditioning_start(part.values, order + fit.lost)
-        )
-        split = None if found is None else found.decompose(past.part, panel, future_exog)
+        past = FilledHistory.condition(fit, panel, part, mean[0], first_relevant_row(fit, part))
+        split = None if found is None else found.decompose(past.part, panel, future)
         values = past.part.values if split is None else split.remainder[: len(part)]
+        all_exog = np.vstack([part.exog, future.exog]) if split is None else split.exog
+        past_exog, future_exog = np.split(all_exog, [len(part)])
         recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
         z = process.scaling.standardize(values[recent] - mean[0])
 
@@ -56,7 +55,7 @@ class PredictiveDistribution:
         today, state_root = min(part.depth[-1] + 1, len(z)), past.state_root()
         present = slice(len(z) - min(today, order), None)
         absent = ((max(order - today, 0), 0), (0, 0))
-        exog = np.pad(part.exog[recent][present].astype(float), absent, constant_values=np.nan)
+        exog = np.pad(past_exog[recent][present].astype(float), absent, constant_values=np.nan)
         drift = process.drift(np.vstack([known_exog(fit, exog), future_exog]))
         path = process.scaling.restore(process.run(np.pad(z[present], absent), drift)) + mean[0]
         if today < order:
@@ -65,7 +64,7 @@ class PredictiveDistribution:
         errors: Floats = np.empty((0, process.q))
         if fit.shock_model is not None and len(z) > order:
             z[np.isnan(part.values[recent])] = np.nan
-            errors = process.scaled_residuals(z, part.exog[recent])
+            errors = process.scaled_residuals(z, past_exog[recent])
             errors[part.depth[recent][order:] < order] = np.nan
         median = path if split is None else require_finite(split.restore(path))
         return cls(fit, median, state_root, errors, mean[1])

@@ -15,6 +15,7 @@ from sparsevar import _checks
 from sparsevar._components.transforms import GROWTH
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Floats, Ints
+from sparsevar._var.ends import conditioning_start
 from sparsevar._var.fit import Fit
 from sparsevar._var.gaps import Posterior, Remainders, condition
 
@@ -22,6 +23,8 @@ _SHORTEST_RESPONSE, _LONGEST_RESPONSE = 12, 2000
 """The rows over which a gap's effect on a moving level or season is followed."""
 _CELLS, _PRODUCTS = 4e6, 2e7
 """The work that following it further than the shortest may cost."""
+_MOST_EARLIER_GAPS = 200
+"""Before the last complete rows, that a forecast fills. Smoothing skips any earlier ones."""
 _GROWTH_STEPS, _GROWTH_STRIDE = 5, 1.0
 """Growth rates are only nearly linear in the logs, so their fills take bounded Newton steps."""
 
@@ -56,7 +59,6 @@ class FilledHistory:
         )
         depth = np.minimum(part.depth[first:], np.arange(len(part) - first) - fit.lost)
         predictable = np.flatnonzero(depth >= process.order)
-        exog = known_exog(fit, part.exog[first:])
         starts = _unseen_starts(fit, *gaps, len(part))
         unknowns = np.r_[np.full(len(starts), -1), rows], np.r_[starts, series]
         growth = (
@@ -69,6 +71,7 @@ class FilledHistory:
         for _ in range(_GROWTH_STEPS if growth[series].any() else 1):
             split = None if fit.components is None else fit.components.decompose(part, panel)
             remainder = values if split is None else split.remainder
+            exog = known_exog(fit, (part.exog if split is None else split.exog)[first:])
             z = (remainder[first:] - offset - process.scaling.center) / process.scaling.scale
             errors = process.residuals(np.nan_to_num(z), exog) if len(predictable) else z[:0]
             posterior = condition(
@@ -102,6 +105,21 @@ class FilledHistory:
         root[self.rows[late] - length + n, self.series[late]] = self.posterior.last(len(late))
         found = self.fit.components
         return root if found is None else np.array(list(found.to_remainders(root)))
+
+
+def first_relevant_row(fit: Fit, part: Replicate) -> int:
+    """The row from which on a history's gaps matter to its forecast.
+
+    A VAR forgets all before its last complete rows, but a moving level or season does not.
+    """
+    order = fit.process.order + fit.lost
+    first = conditioning_start(part.values, order)
+    if fit.components is None or not fit.components.rates.any():
+        return first
+    # Four times the memory leaves a weight of under a thousandth.
+    remembered = max(first - order - int(4 * fit.components.memory.max()), 0)
+    gaps = remembered + np.nonzero(np.isnan(part.values[remembered:first]))[0]
+    return max(int(gaps[-_MOST_EARLIER_GAPS:][0]) - order, 0) if len(gaps) else first
 
 
 def known_exog(fit: Fit, exog: Floats) -> Floats:

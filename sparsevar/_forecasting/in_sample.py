@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._components.means import without
-from sparsevar._data import calendar
 from sparsevar._data.exog import read_with_exog
-from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.panel import Panel
 from sparsevar._forecasting import intervals
 from sparsevar._forecasting.history import FilledHistory
+from sparsevar._forecasting.joining import with_held_rows
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fit import Fit
@@ -30,33 +30,16 @@ def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
 def score(fit: Fit, y: Any, exog: Any) -> float:
     """Minus the mean absolute one-step error in the user's units, over each series' mean change."""
     own = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
-    parts = [_after_training(fit, own, part) for part in own.replicates]
-    panel = replace(own, replicates=tuple(parts))
+    panel = with_held_rows(fit, own)
     actual = own.frame([x.values for x in own.replicates], [x.index for x in own.replicates])
     errors = _residuals(fit, panel).reindex(actual.index).to_numpy()
     with np.errstate(over="ignore"):
         errors = np.where(fit.logged, actual.to_numpy() * np.expm1(-errors), errors)
-    ends = (x.rows(-len(new) - 1) for x, new in zip(parts, own.replicates, strict=True))
+    ends = (x.rows(-len(new) - 1) for x, new in zip(panel.replicates, own.replicates, strict=True))
     scaled = np.abs(errors) / replace(own, replicates=tuple(ends)).mean_change()
     if np.isnan(scaled).all():
         raise ValueError("y has no series that changes and can be predicted, so it has no score.")
     return -float(np.nanmean(scaled))
-
-
-def _after_training(fit: Fit, panel: Panel, part: Replicate) -> Replicate:
-    """With the last training rows before it, if it continues them."""
-    for trained in fit.end.replicates if panel.timed else ():
-        if trained.key == part.key and calendar.following(trained.index, trained.step, 1).equals(
-            part.index[:1]
-        ):
-            values, exog = (
-                np.vstack([trained.values, part.values]),
-                np.vstack([trained.exog, part.exog]),
-            )
-            return replace(
-                trained, values=values, index=trained.index.append(part.index), exog=exog
-            )
-    return part
 
 
 def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
@@ -129,12 +112,15 @@ def _laid_out_as(y: Any, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_unknown_exog(panel: Panel, fit: Fit) -> Panel:
+    """The panel with NaN for all of the model's exogenous series."""
     m = len(fit.end.exog_names)
     parts = (replace(x, exog=np.broadcast_to(np.nan, (len(x), m))) for x in panel.replicates)
-    return replace(panel, replicates=tuple(parts))
+    return replace(panel, replicates=tuple(parts), exog_names=fit.end.exog_names)
 
 
 def driven(fit: Fit) -> bool:
     """Whether a moving level or season needs the past of exog."""
     found = fit.components
-    return found is not None and bool((found.effect.any(axis=0) & found.rates.any(axis=0)).any())
+    return found is not None and bool(
+        (found.effect.any(axis=(0, 1)) & found.rates.any(axis=0)).any()
+    )

@@ -5,17 +5,17 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.offsets import BusinessDay
 
 from sparsevar import _checks
 from sparsevar._data import calendar
 from sparsevar._data.exog import read_future
-from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.panel import Future, Panel, Replicate
 from sparsevar._data.scenario import read_given
 from sparsevar._data.tables import read_panel
 from sparsevar._forecasting import intervals, scenarios
 from sparsevar._forecasting.distribution import PredictiveDistribution
 from sparsevar._forecasting.in_sample import driven, with_unknown_exog
+from sparsevar._forecasting.joining import warn_if_short, with_held_rows
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, last_rows
@@ -45,10 +45,11 @@ class LabelledForecast:
         past = [0 if history is None else _exog_rows(fit, part) for part in parts]
         times, values = read_future(exog, panel, steps, past)
         distributions = []
-        for part, drivers, mean in zip(parts, values, means, strict=True):
-            known = part if history is None else replace(part, exog=drivers[:-steps])
+        for part, index, drivers, mean in zip(parts, times, values, means, strict=True):
+            known = replace(part, exog=np.where(np.isnan(part.exog), drivers[:-steps], part.exog))
+            future = Future(index, drivers[-steps:])
             distributions.append(
-                PredictiveDistribution.from_history(fit, panel, known, drivers[-steps:], mean)
+                PredictiveDistribution.from_history(fit, panel, known, future, mean)
             )
         if given is not None:
             fixed = read_given(given, panel, times)
@@ -114,30 +115,18 @@ def _require_possible(distribution: PredictiveDistribution, given: Replicate, pa
 
 
 def _exog_rows(fit: Fit, part: Replicate) -> int:
-    """A history comes without exogenous values, so ``exog`` must reach as far back as needed."""
-    if driven(fit):
-        return len(part)
+    """The number of last rows for which ``exog`` must give values, as a history has none."""
+    lacking = int(np.isnan(part.exog).any(axis=1).sum())
     values = part.values[conditioning_start(part.values, fit.process.order + fit.lost) :]
-    return len(values) if np.isnan(values).any() else len(fit.process.exog) - 1
+    if driven(fit):
+        return lacking
+    return min(lacking, len(values) if np.isnan(values).any() else len(fit.process.exog) - 1)
 
 
 def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
-    panel = read_panel(history, "history", fit.end.names)
+    """The rows that forecasts depend on, with NaN for unknown exog, and the replicates' offsets."""
+    panel = with_unknown_exog(read_panel(history, "history", fit.end.names), fit)
+    panel = with_held_rows(fit, panel)
     panel.require_each_longer(fit.process.order + fit.lost - 1, "history")
-    trained = fit.end.replicates[0]
-
-    def complete(part: Replicate) -> Replicate:
-        # A short history shows its calendar less surely than the training data did.
-        index = part.index
-        stated = isinstance(index, pd.RangeIndex) or (
-            isinstance(index, pd.DatetimeIndex) and index.freq
-        )
-        alike = index.dtype.kind == trained.index.dtype.kind and type(index) is type(trained.index)
-        weekly = isinstance(part.step.size, BusinessDay) and len(index) >= 14
-        doubtful = len(index) < 3 or not (weekly or (trained.step.exact and part.step.exact))
-        return replace(part, step=trained.step if alike and doubtful and not stated else part.step)
-
-    replicates = tuple(map(complete, panel.replicates))
-    panel = replace(panel, replicates=replicates, exog_names=fit.end.exog_names)
-    means = offsets(fit, with_unknown_exog(panel, fit))
-    return last_rows(panel, fit.process, fit.components, fit.shock_model), means
+    warn_if_short(fit, panel)
+    return last_rows(panel, fit.process, fit.components, fit.shock_model), offsets(fit, panel)

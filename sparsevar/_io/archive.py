@@ -142,6 +142,8 @@ def _describe(components: Components) -> dict[str, Any]:
         "origin": encode(clock.origin),
         "step": None if clock.step is None else encode(clock.step.size),
         "periods": [season.period for season in components.seasons],
+        "effect_lags": len(components.effect) - 1,
+        "exog_periods": [season.period for season in components.exog_seasons],
         "line": components.line is not None,
     }
 
@@ -182,6 +184,7 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
         named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
         named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
         named |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
+        named |= {f"exog_season_{k}": x.profile for k, x in enumerate(parts.exog_seasons, 1)}
         yield from ((f"components/{key}", x) for key, x in named.items() if x is not None)
 
 
@@ -270,9 +273,15 @@ def _components(described: dict[str, Any], q: int, m: int, array: _ArrayReader) 
     _expect(rates.min() >= 0 and rates.max() < 2 and (seasons or not rates[1].any()), "a rate")
     clock = Clock(decode(described["origin"]), step)
     _expect(len(clock.positions(clock.origin)) == 1, "the clock")
-    return Components(
-        transforms, clock, line, seasons, rates, part("effect", m, q), part("exog_mean", m)
+    exog_seasons = tuple(
+        Season(period, part(f"exog_season_{k}", round(period), m))
+        for k, period in enumerate(described.get("exog_periods", ()), 1)
     )
+    # Version 2 has the effect of the current values alone, and does not count the lags.
+    lags = described.get("effect_lags")
+    effect = part("effect", m, q)[None] if lags is None else part("effect", lags + 1, m, q)
+    exog_mean = part("exog_mean", m)
+    return Components(transforms, clock, line, seasons, rates, effect, exog_mean, exog_seasons)
 
 
 def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:

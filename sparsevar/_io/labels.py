@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
+from sparsevar._data.timetable import Timetable
+
 
 def encode(x: Any) -> Any:
     """A JSON value from which :func:`decode` rebuilds x."""
@@ -120,6 +122,7 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
         lambda n, f: pd.Period(ordinal=n, freq=f),
     ),
     "offset": (offsets.BaseOffset, _offset_parts, _offset),
+    "timetable": (Timetable, lambda x: x.slots, lambda *slots: Timetable(slots)),
     "range_index": (
         pd.RangeIndex,
         lambda x: [x.start, x.stop, x.step, x.name],

@@ -24,8 +24,6 @@ from sparsevar._typing import Floats, Ints
 
 _STANDARD_ERRORS = 5 * 0.8 ** np.arange(13)
 """The thresholds that are tried, in standard errors of a correlation: from 5 down to a third."""
-_SCALE_ROWS = 20
-"""What the whole sample's variances count for, in rows, against a held-out fold's own."""
 _ENOUGH_SERIES = 200
 """A score over this many folds times series is steady without the other folds."""
 _MOST_SHRINKAGE = 0.99
@@ -111,13 +109,10 @@ class _AdaptiveStep:
         correlation = training.T @ training
         np.fill_diagonal(correlation, 1.0)
         shrinkage = min(self._shrinkage * self._plain.n / len(self._rows), _MOST_SHRINKAGE)
-        # A long fold has its own scales, so that a change of volatility is not taken for one of
-        # correlation. A short one cannot tell them.
         held_out = self._rows[self._folds == fold]
-        variance = ((held_out**2).sum(axis=0) + _SCALE_ROWS) / (len(held_out) + _SCALE_ROWS)
         return _Fold(
             training=_Weighted.from_correlation(correlation, shrinkage),
-            held_out=held_out / np.sqrt(variance * len(held_out)),
+            held_out=held_out / np.sqrt(len(held_out)),
             std_error_ratio=sqrt(self._plain.n / len(training)),
         )
 

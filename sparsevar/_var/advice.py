@@ -9,6 +9,7 @@ from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.fit import Fit
+from sparsevar._var.spec import Spec
 
 _LEAST_ROWS = 20
 """Fewer show neither a trend nor a season."""
@@ -20,35 +21,38 @@ _LONGEST_GUESS = 60
 """The longest period that is looked for in rows without a calendar."""
 
 
-def advise(fit: Fit, panel: Panel) -> dict[str, str]:
+def advise(fit: Fit, panel: Panel, spec: Spec) -> dict[str, str]:
     """Lines for the summary, from the last rows of the longest replicate."""
     process = fit.process
     part = max(panel.replicates, key=len).rows(-enough_rows(process.q))
     if len(part) < _LEAST_ROWS + process.order + fit.lost:
         return {}
-    values = part.values
+    values, exog = part.values, part.exog
     if fit.components is not None:
-        values = fit.components.decompose(part, panel).remainder
+        decomposition = fit.components.decompose(part, panel)
+        values, exog = decomposition.remainder, decomposition.exog
     if fit.means is not None:
         values = values - fit.means.estimate(values)[0]
     z = process.scaling.standardize(values)
-    errors = process.scaled_residuals(z, part.exog).clip(-5, 5)
+    errors = process.scaled_residuals(z, exog).clip(-5, 5)
 
     lines = {}
+    automatic = spec.request is not None and spec.request.periods is None
+    alternative = "" if automatic else ", or use AutoSparseVAR"
     clock = Clock.from_panel(panel)
     positions = clock.positions(part.index)[process.order :]
     for period in clock.periods() or _recurring_lags(errors, process.p):
         if (seasonal := _seasonal(errors, positions, period)).any():
             lines["Missed season"] = (
                 f"one of {period:.4g} rows is left in {_checks.listing(panel.names[seasonal], 4)}: "
-                f"set season={period:.4g}, or use AutoSparseVAR"
+                f"set season={period:.4g}{alternative}"
             )
             break
     has_trend = fit.components is not None and fit.components.line is not None
     if not has_trend and not _trending(part.exog).any() and (trending := _trending(z)).any():
         lines["Missed trend"] = (
             f"the level trends or drifts in {_checks.listing(panel.names[trending], 4)}: "
-            "set trend='local', or use AutoSparseVAR"
+            f"set trend='local'{alternative}"
         )
     return lines
 

@@ -20,6 +20,7 @@ from sparsevar._var.filling import with_first_fills
 from sparsevar._var.fit import Fit, InitialRows
 from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.process import Process
+from sparsevar._var.seasonal_dummies import absorb_residual_season
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 from sparsevar._var.warm_start import COLD, WarmStart
@@ -27,6 +28,8 @@ from sparsevar._var.weights import RowWeights
 
 MIN_ROWS = 3
 """Two folds to train on, and one to hold out."""
+_MOST_SEASON_ROUNDS = 200
+"""Many cycles need a handful, and two or three cycles about a hundred."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,10 @@ def fit_panel(
         remainders = components.remainders(panel)
         notes = spec.request.notes(panel)
     fitted = fit_var(remainders, components, spec, n_threads, warm, shocks=shocks)
+    if spec.request is not None and spec.request.dummies:
+        fitted = _with_seasonal_dummies(fitted, panel, spec, n_threads)
     fit = fitted.fit
-    end = last_rows(panel, fit.process, components, fit.shock_model)
+    end = last_rows(panel, fit.process, fit.components, fit.shock_model)
     return replace(fitted, fit=replace(fit, end=end, notes=fit.notes | notes))
 
 
@@ -119,6 +124,23 @@ def fit_var(
         estimates = warm.std, weights.pilot_ar, own_lags, estimate.last_round
         handed_on = WarmStart(p, fit.report.tuning, components, *estimates)
     return Fitted(fit, regression, handed_on)
+
+
+def _with_seasonal_dummies(fitted: Fitted, panel: Panel, spec: Spec, n_threads: int) -> Fitted:
+    """Alternate between the seasons and the VAR, until both are those of least squares."""
+    # Filling gaps is itself iterative, and settles only to a fraction of a standard error.
+    tol = 1e-3 if fitted.fit.filled.any() else 1e-10
+    lag_scores, spec = fitted.fit.lag_scores, replace(spec, p=fitted.fit.process.p)
+    for _ in range(_MOST_SEASON_ROUNDS):
+        fit = fitted.fit
+        assert fit.components is not None
+        components, change = absorb_residual_season(
+            fit.components, fit.end, fitted.regression, fit.process
+        )
+        if change < tol:
+            break
+        fitted = fit_var(components.remainders(panel), components, spec, n_threads, COLD)
+    return replace(fitted, fit=replace(fitted.fit, lag_scores=lag_scores))
 
 
 def _initial_rows(regression: LaggedRegression) -> InitialRows:

@@ -50,6 +50,7 @@ class Spec:
         if isinstance(p, str):
             _checks.choice("p, if it is not a number,", p, ["auto"])
         exog_lags = _checks.integer("exog_lags", params["exog_lags"], 0)
+        exog_lags = exog_lags if len(panel.exog_names) else 0
         free = _members("unpenalized_exog", params["unpenalized_exog"], panel.exog_names)
         settings = Settings.check(params)
         means = _checks.choice("replicate_means", params["replicate_means"], REPLICATE_MEANS)
@@ -60,9 +61,9 @@ class Spec:
             max_p=None if max_p is None else _checks.integer("max_p", max_p, 1),
             own_lags=_checks.choice("own_lags", params["own_lags"], ("auto", "penalized")),
             allowed=_allowed(params["allowed"], panel.names),
-            exog_lags=exog_lags if len(panel.exog_names) else 0,
+            exog_lags=exog_lags,
             free_exog=free,
-            request=Request.check(params["transform"], params["trend"], params["season"], panel),
+            request=Request.check(params, panel, exog_lags),
         )
 
 

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
-from sparsevar import SparseVAR, compare, load
+from sparsevar import AutoSparseVAR, SparseVAR, compare, load
 from tests import truth
 
 
@@ -136,3 +137,35 @@ def test_decimal_years_match_to_their_rounding(driven, x, digits):
     assert_allclose(found, expected)
     assert_allclose(found.index, years[150:155], rtol=0, atol=1e-4)
     assert len(SparseVAR().backtest(driven, 2000 + 148 / 12, exog=x).forecasts) == 2
+
+
+def seasonal_driver(effect, lag, n=240):
+    rng, t = np.random.default_rng(0), np.arange(n + 12)
+    months = pd.date_range("2000", periods=n + 12, freq="MS")
+    x = pd.DataFrame({"temperature": 10 * np.sin(t * np.pi / 6) + rng.normal(size=n + 12)}, months)
+    clean = 100 + effect * x.shift(lag).bfill().to_numpy() + 15 * np.cos(t * np.pi / 6)[:, None]
+    noise = lfilter([1], [1, -0.5], rng.normal(size=(n + 12, 2)), axis=0)
+    return pd.DataFrame(clean + noise, months)[:n], x, clean[n:]
+
+
+@pytest.mark.parametrize(("n", "lags"), [(240, 0), (100, 1), (31, 0)])
+def test_seasons_without_penalties_are_least_squares_with_dummies(n, lags):
+    y, x, _ = seasonal_driver(2, lags, n)
+    ours = SparseVAR(2, season=12, exog_lags=lags, **truth.OLS).fit(y, x)
+    lagged = [x.shift(lag, fill_value=0) for lag in range(lags + 1)]
+    columns = np.column_stack([*lagged, np.eye(12)[x.index.month - 1, 1:]])
+    theirs = VAR(y.to_numpy(), columns[:n]).fit(2)
+    assert_allclose(ours.coef_, theirs.coefs, atol=1e-7)
+    assert_allclose(np.hstack(list(ours.exog_coef_)), theirs.coefs_exog[:, 1 : lags + 2], atol=1e-7)
+    expected = theirs.forecast(y.to_numpy(), 12, columns[n:])
+    assert_allclose(ours.forecast(12, exog=x), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("effect", "lag"), [(0, 0), (2, 0), (2, 1)])
+def test_a_driver_with_a_season_of_its_own_gets_its_effect(effect, lag, tmp_path):
+    y, x, future = seasonal_driver(effect, lag)
+    AutoSparseVAR(exog_lags=lag + 1, transform=None).fit(y, x).save(tmp_path / "model")
+    fit = load(tmp_path / "model")
+    assert_allclose(fit.exog_coef_[lag], effect, atol=0.3)
+    assert np.abs(fit.forecast(12, exog=x) - future).mean(axis=None) < 1
+    assert_frame_equal(fit.forecast(12, y, x), fit.forecast(12, exog=x))
