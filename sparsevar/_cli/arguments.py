@@ -85,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
             description=f"{purpose.capitalize()}.",
             usage="%(prog)s FILE [options]",
         )
-        described = "a CSV, TSV, Excel, Parquet, Stata or GEO file of series"
+        described = "a text file, workbook, or Parquet, Stata, SPSS, R or GEO file of series"
         sub.add_argument(
             "file", type=Path, nargs="?" if saved else None, metavar="FILE", help=described
         )
@@ -172,7 +172,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="the least probability or weight, or the largest q-value",
     )
     add("--top", type=int, metavar="K", help="keep the best K edges")
-    add("-o", "--output", type=Path, metavar="PATH", help="write .csv, .graphml or .gexf")
+    add("-o", "--output", type=Path, metavar="PATH", help="write .csv, .xlsx, .graphml or .gexf")
 
     add = command("report", "write one self-contained web page").add_argument
     _add_forecast(add, steps=8, level=0.95)
@@ -288,7 +288,7 @@ def _add_shocks(add: Any, kinds: tuple[str, ...], default: str) -> None:
 def _add_output(add: Any, columns: str | None = None) -> None:
     if columns:
         add("--show", nargs="+", metavar="NAME", help=f"the {columns} to write (default all)")
-    add("-o", "--output", type=Path, metavar="PATH", help="write CSV here")
+    add("-o", "--output", type=Path, metavar="PATH", help="write .csv or .xlsx")
 
 
 def _add_backtest(add: Any) -> None:

@@ -25,7 +25,7 @@ _AS_FLAGS = {
     r"\bset (table|missing|series)\b": r"set --\1",
 }
 _LISTS = ("--time", "--replicate", "--series", "--value", "--missing", "--header", "--given")
-_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".graphml", ".gexf")
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".graphml", ".gexf")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -87,7 +87,7 @@ def _check_output(args: Namespace) -> None:
     if not output.expanduser().parent.is_dir():
         raise ValueError(f"Cannot write {output}: its folder does not exist.")
     suffix = output.suffix.lower()
-    writable = GRAPH_SUFFIXES if args.command == "network" else ()
+    writable = {"network": (".xlsx", *GRAPH_SUFFIXES), "report": ()}.get(args.command, (".xlsx",))
     if (
         args.command not in ("fit", "update")
         and suffix in _OTHER_FORMATS

@@ -15,7 +15,7 @@ def emit(table: pd.DataFrame, output: Path | None, *, index: bool = True, empty:
     """At a terminal, ``empty`` is said in place of a table without rows."""
     note = table._note if isinstance(table, ScoreTable) else ""
     if output is not None:
-        export.write_text(output, export.to_csv(table, index=index))
+        export.write_table(output, table, index=index)
     elif not sys.stdout.isatty():
         sys.stdout.write(export.to_csv(table, index=index))
     elif table.empty:

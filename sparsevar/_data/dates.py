@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from sparsevar._data import guesses
 
 _CLOCK = r"(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*))?"
-_NAME = r"(?P<month>(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?"
+_NAME = r"(?P<month>(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*)\.?"
 _ZONE = r"(Z|UTC|[+-]\d\d(?::?\d\d)?)"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
@@ -18,6 +19,7 @@ _FORMS = [
         rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}",
         rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}{_CLOCK}",
         r"(?P<year>\d{4})[-:_/. ]?Q(?P<quarter>\d)",
+        r"(?P<year>\d{4})[- ]?W(?P<week>\d\d?)",
         r"Q(?P<quarter>\d)[-/. ]?(?P<year>\d{4})",
         r"(?P<year>\d{4})(?:[- ]?M|[-:/])(?P<month>\d\d?)",
         r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
@@ -28,7 +30,12 @@ _FORMS = [
     )
 ]
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_FIELDS = ["year", "quarter", "month", "day", "first", "second", "clock"]
+_GERMAN = {"mär": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
+_END_OF_RANGE = re.compile(r"(?<=\d)( \(\w+\))?( [-–] \d.*)?$")
+"""What follows the start in "01:00 (CET) - 02:00 (CET)"."""
+_FIELDS = ["year", "quarter", "month", "week", "day", "first", "second", "clock"]
+_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney")
+"""One for each common rule of daylight saving time."""
 _YEARS_AHEAD = 15
 _MANY, _ISO = 100, r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
 
@@ -38,24 +45,35 @@ def looks_like_time(text: str) -> bool:
     return _match(text) is not None
 
 
+def unit_of(text: str) -> str | None:
+    """What a time counts, from "year" to "day"; "extra" for a week 99 or a month 13; else None."""
+    if re.fullmatch(r"[12]\d{3}", text):
+        return "year"
+    if re.fullmatch(r"\d{4}[- ]?(W99|M13)", text):
+        return "extra"
+    return _unit(match) if (match := _match(text)) else None
+
+
 def parse_times(texts: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     """Dates as a DatetimeIndex; months and quarters as a PeriodIndex."""
-    codes, distinct = pd.factorize(texts)
-    if len(distinct) > _MANY and distinct.str.fullmatch(_ISO).all():  # These need no guess.
-        times = pd.to_datetime(distinct, format="ISO8601", errors="coerce")
+    if len(texts) > _MANY and texts.str.fullmatch(_ISO).all():  # These need no guess.
+        times = pd.to_datetime(texts, format="ISO8601", errors="coerce", cache=False)
         if times.notna().all():
-            return times[codes].rename(texts.name)
+            return times
+    codes, distinct = pd.factorize(texts)
     matches = [_match(text) for text in distinct]
     _require([match is not None for match in matches], distinct, "is not a date like the others")
     parts = pd.DataFrame([match.groupdict() for match in matches if match], columns=_FIELDS)
-    kinds = parts["quarter"].notna() + 2 * parts[["day", "first"]].notna().any(axis=1)
-    _require(kinds == kinds[0], distinct, f"is not the same kind of time as {distinct[0]!r}")
+    units = [_unit(match) for match in matches if match]
+    _require([x == units[0] for x in units], distinct, f"is not the same kind as {distinct[0]!r}")
     year, month = _years(parts["year"]), parts["month"].map(_month, na_action="ignore")
 
-    if kinds[0] == 2:
+    if units[0] == "week":
+        times = week_starts(year.to_numpy(), parts["week"].to_numpy(int))
+    elif units[0] == "day":
         times = _with_clock(_days(parts, year, month, distinct, dayfirst), parts["clock"], distinct)
     else:
-        quarterly = kinds[0] == 1
+        quarterly = units[0] == "quarter"
         month = 3 * parts["quarter"].astype(int) if quarterly else month
         starts = _assemble(year, month, pd.Series(1, parts.index))
         _require(starts.notna(), distinct, "is not a real month or quarter")
@@ -64,7 +82,14 @@ def parse_times(texts: pd.Index, dayfirst: bool | None = None) -> pd.Index:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return next(filter(None, (form.fullmatch(text.strip()) for form in _FORMS)), None)
+    start = _END_OF_RANGE.sub("", text.strip(), count=1) if " " in text else text.strip()
+    return next(filter(None, (form.fullmatch(start) for form in _FORMS)), None)
+
+
+def _unit(match: re.Match[str]) -> str:
+    """The smallest unit in a time."""
+    fields = {"day" if name == "first" else name for name in match.groupdict()}
+    return next(unit for unit in ("day", "week", "quarter", "month") if unit in fields)
 
 
 def _require(valid: "pd.Series | list[bool]", texts: pd.Index, fault: str) -> None:
@@ -73,7 +98,8 @@ def _require(valid: "pd.Series | list[bool]", texts: pd.Index, fault: str) -> No
 
 
 def _month(text: str) -> int:
-    return int(text) if text.isdigit() else _MONTHS.index(text[:3].lower()) + 1
+    name = text[:3].lower()
+    return int(text) if text.isdigit() else _MONTHS.index(_GERMAN.get(name, name)) + 1
 
 
 def _years(texts: pd.Series) -> pd.Series:
@@ -138,3 +164,31 @@ def _with_clock(days: pd.Series, clocks: pd.Series, texts: pd.Index) -> pd.Datet
     )
     _require(times.notna(), texts, "has no valid time of day")
     return pd.DatetimeIndex(times)
+
+
+def week_starts(years: Any, weeks: Any) -> pd.DatetimeIndex:
+    """The weeks' first days: ISO's Mondays, or the epidemiologists' Sundays if those fit better."""
+    if not (np.isin(weeks, range(1, 54)).all() and np.isin(years, range(1700, 2200)).all()):
+        raise ValueError("time has a year or a week that cannot be; weeks run from 1 to 53.")
+    fourths = (years.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
+    starts = [
+        np.busday_offset(fourths, 0, "backward", day) + 7 * (weeks.astype(int) - 1)
+        for day in ("Mon", "Sun")
+    ]
+    count = len(np.unique(years * 100 + weeks))
+    return pd.DatetimeIndex(min(starts, key=lambda x: (count - len(np.unique(x)), np.ptp(x))))
+
+
+def with_zone(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame in a time zone, if its times repeat only where that zone's clocks go back."""
+    index = frame.index
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is not None or index.is_unique:
+        return frame
+    summer = ~index.duplicated("first" if index[0] < index[-1] else "last")
+    for zone in _ZONES:
+        local = index.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+        # Some files keep the hour that spring skips, as an empty row.
+        if local.dropna().is_unique and frame[local.isna()].isna().all(axis=None):
+            guesses.say(f"A repeated hour was read as the clock change, in a zone like {zone}.")
+            return frame.set_axis(local)[local.notna()]
+    return frame

@@ -20,7 +20,9 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
             return data
         frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
         data = pd.DataFrame({name: _column(frame[name]) for name in frame.columns})
-        data.attrs[BY_POSITION] = True
+        data = with_pandas_index(data)
+        if isinstance(data.index, pd.RangeIndex):
+            data.attrs[BY_POSITION] = True
     if (
         data.index.names != [None]
         or data.index.dtype.kind != "i"
@@ -55,6 +57,12 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
     if names is not None and not wide:  # A long table's series are named in text.
         found = found.rename(columns={str(name): name for name in names})
     return found
+
+
+def with_pandas_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame indexed by the columns in which Arrow keeps a nameless index of pandas."""
+    levels = [name for name in frame if str(name).startswith("__index_level_")]
+    return frame.set_index(levels).rename_axis([None] * len(levels)) if levels else frame
 
 
 def _is_key(name: Any, data: pd.DataFrame) -> bool:

@@ -4,6 +4,7 @@ Files and frames both come here, as tables whose index numbers their rows.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -13,7 +14,8 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._data import calendar, guesses, limits, times
-from sparsevar._data.numbers import Notation
+from sparsevar._data.dates import with_zone
+from sparsevar._data.numbers import Notation, is_number
 from sparsevar._data.times import is_name, key, mostly
 
 _NUMBERED = "(id|no|nr|num|number)?"
@@ -22,6 +24,8 @@ REPLICATE = re.compile(
 )
 _DAY, BEEP = re.compile(f"day{_NUMBERED}"), re.compile(f"beep{_NUMBERED}")
 _SERIES, _VALUE = re.compile("series(id)?|variable|gene|uniqueid"), re.compile("(obs)?value|y")
+_ROW_NUMBERS = ("", "unnamed0", "index", "level0")
+"""The headings under which pandas and R write them."""
 _TOTALS = re.compile("(grand)?total|sum|mean|average")
 
 
@@ -38,6 +42,15 @@ class Roles:
     notation: Notation = field(default_factory=Notation)
     dayfirst: bool | None = None
     epoch: datetime = times.EXCEL_EPOCH
+    in_file: bool = False
+    """A file's remarks are left out, whereas a frame's are an error."""
+    labels: Callable[[str], pd.Series | None] = lambda name: None
+    """A numeric column as the text that it stands for, should it be a key."""
+
+    def labelled(self, table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+        """These columns as labels."""
+        found = {name: self.labels(name) for name in names}
+        return table[names].assign(**{k: x for k, x in found.items() if x is not None})
 
 
 def arrange(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
@@ -62,7 +75,7 @@ def arrange(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
         frame = _pivot(table, index, series, [x for x in rest if x not in series], roles)
         frame = frame[_selected(list(frame), roles.columns)]
     else:
-        names = _selected(rest, roles.columns)
+        names = _selected(_without_remarks(table, rest, roles), roles.columns)
         values = np.empty((len(names), len(table)))
         for row, name in zip(values, names, strict=True):
             row[:] = roles.notation.values(table[name])
@@ -133,9 +146,12 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
         )
     levels = {}
     if replicate:
-        levels["replicate"] = joined(_without_merged_cells(table[replicate]), replicate)
+        levels["replicate"] = joined(
+            _without_merged_cells(roles.labelled(table, replicate)), replicate
+        )
     columns = [_complete(table[name]) for name in time]
-    if len(time) == 2 and (BEEP.fullmatch(key(time[1])) or _DAY.fullmatch(key(time[0]))):
+    is_diary = len(time) == 2 and (BEEP.fullmatch(key(time[1])) or _DAY.fullmatch(key(time[0])))
+    if is_diary and (replicate or not mostly(columns[1], times.is_clock)):
         levels.setdefault("replicate", pd.Index(np.ones(len(table), int), name="replicate"))
         levels["day"] = times.read([columns.pop(0)], roles.notation, roles.dayfirst, roles.epoch)
     if columns:
@@ -144,10 +160,11 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
     if (
         time
         and rest
-        and key(rest[0]) in ("", "unnamed0")
+        and key(rest[0]) in _ROW_NUMBERS
+        and rest[0] == table.columns[0]
         and table[rest[0]].map(heading).str.isdigit().all()
     ):
-        rest.pop(0)  # The row numbers that pandas and R write.
+        rest.pop(0)
     return levels, rest
 
 
@@ -166,7 +183,8 @@ def _series_keys(
 ) -> list[Any]:
     """The columns that name the series, if the table is long."""
     asked = roles.long or roles.series or roles.value
-    if roles.long is False or ("time" not in levels and not asked):
+    chosen = roles.columns is not None and set(roles.columns) <= set(rest)
+    if roles.long is False or (not asked and (chosen or "time" not in levels)):
         return []
     if "time" not in levels:
         raise ValueError("A long table needs a time column; name it with time.")
@@ -179,13 +197,53 @@ def _series_keys(
     ]
     if roles.series or (asked and not names):
         return roles.series or rest[:1]
-    if (
-        not asked
-        and index.is_unique
-        and not (len(rest) == 2 and len(names) == 1 and table[names[0]].dtype.kind == "O")
-    ):
+    one_name_and_a_value = len(rest) == 2 and len(names) == 1 and _names_series(table[names[0]])
+    if not asked and index.is_unique and not one_name_and_a_value:
         return [x for x in names if key(x) == "uniqueid"]
+    if not asked and 0 < index.duplicated().mean() < 0.1:  # Stray duplicates, or a clock change.
+        return []
+    if names and _tell_apart(table, names, index):
+        return fewest(table, names, index)
+    for name in rest if 3 * index.nunique() < 2 * len(index) else ():  # Such as a store's number.
+        if 2 * table[name].nunique() <= len(table) and _tell_apart(table, [name], index):
+            guesses.say(
+                f"{name!r} was read as naming series; set replicate if it names replicates."
+            )
+            return [name]
     return fewest(table, names, index) if names else []
+
+
+def _names_series(column: pd.Series) -> bool:
+    """Whether text names series rather than remarks on rows: by its heading, or by its runs."""
+    runs = (column != column.shift()).sum()
+    in_runs = runs == column.nunique() <= len(column) / 2 and (column != "").all()
+    return column.dtype.kind == "O" and bool(_SERIES.fullmatch(key(column.name)) or in_runs)
+
+
+def _tell_apart(table: pd.DataFrame, names: list[Any], index: pd.Index) -> bool:
+    """Whether these columns tell nearly all rows of one time apart. A few may be duplicates."""
+    keys = pd.MultiIndex.from_arrays([index.factorize()[0], *(table[x] for x in names)])
+    return bool(keys.duplicated().mean() < 0.1)
+
+
+def _without_remarks(table: pd.DataFrame, names: list[Any], roles: Roles) -> list[Any]:
+    """The columns but those of a file that hold only words, dates or times of day."""
+
+    def is_remark(cell: Any) -> bool:
+        worded = is_name(cell) and not re.match(r"[-+<>~=$€£(. ]*\d|=", cell)
+        return not roles.notation.is_missing(cell) and (
+            worded or times.is_date(cell) or times.is_clock(cell)
+        )
+
+    if not roles.in_file or roles.columns is not None:
+        return names
+    remarks = [
+        x for x in names if mostly(table[x], is_remark) and not any(map(is_number, table[x]))
+    ]
+    if not remarks or remarks == names:
+        return names
+    guesses.say(f"The columns {_checks.listing(remarks)} hold no numbers, and were left out.")
+    return [name for name in names if name not in remarks]
 
 
 def _pivot(
@@ -205,7 +263,10 @@ def _pivot(
             f"{_checks.listing(series)} was read as naming series; set replicate if it names "
             "replicates."
         )
-    (row, _), (column, names) = index.factorize(), joined(table, series).astype(str).factorize()
+    (row, _), (column, names) = (
+        index.factorize(),
+        joined(roles.labelled(table, series), series).astype(str).factorize(),
+    )
     if (repeated := pd.Index(row * len(names) + column).duplicated()).any():
         at = int(repeated.argmax())
         raise ValueError(
@@ -275,11 +336,16 @@ def _restarts(index: pd.Index, values: Any, roles: Roles) -> pd.Index:
 
 def in_order(frame: pd.DataFrame) -> pd.DataFrame:
     """Each replicate's rows together, and by time."""
+    frame = with_zone(frame)
     index = frame.index
+    if index.nlevels == 1 and index.is_monotonic_increasing and index.is_unique:
+        return frame
     levels = [index.get_level_values(k) for k in reversed(range(index.nlevels))]
     if not index.is_unique:
+        repeated = [calendar.label(level[index.duplicated()][0]) for level in levels]
+        where = f" in {index.names[0]} {repeated[-1]}" if index.nlevels > 1 else ""
         raise ValueError(
-            f"The time {calendar.label(levels[0][index.duplicated()][0])} occurs more than once. "
+            f"The time {repeated[0]} occurs more than once{where}. "
             "Remove the duplicate, or name the column that tells the rows apart with replicate "
             "or series."
         )

@@ -7,17 +7,17 @@ MAX_PARQUET_CELLS = 200_000_000
 REMEDY = "Load it with pandas or as a NumPy memory map, and pass that to fit."
 
 
-class OverLimitError(ValueError):
+class RefusalError(ValueError):
     """A refusal that must not be taken for damage to the file."""
 
 
 def require_cells(cells: int, *, packed: bool = False) -> None:
     """Refuse a table past the limit, which is higher for ``packed`` numbers than for text."""
     if cells > (limit := MAX_PARQUET_CELLS if packed else MAX_CELLS):
-        raise OverLimitError(f"The table has over {limit:,} cells, which is the limit. {REMEDY}")
+        raise RefusalError(f"The table has over {limit:,} cells, which is the limit. {REMEDY}")
 
 
 def require_bytes(size: int) -> None:
     """Refuse a file past the limit."""
     if size > MAX_BYTES:
-        raise OverLimitError(f"The file is over the limit of {MAX_BYTES // 10**6} MB. {REMEDY}")
+        raise RefusalError(f"The file is over the limit of {MAX_BYTES // 10**6} MB. {REMEDY}")

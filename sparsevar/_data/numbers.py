@@ -14,10 +14,15 @@ from sparsevar._typing import Floats
 _MARKS = (
     "na n/a n.a. n.a nan -nan null none <na> nd n.d. missing . .. ... - -- \u2013 \u2014 : ? \\n"
 )
-MISSING = frozenset(["", "#n/a", "#na", "#nv", "#n/d", *_MARKS.split()])
-_SPREADSHEET_ERROR = re.compile(r"#[^\W\d_][\w/]*[!?]|#getting_data|err:\d{3}")
+MISSING = frozenset(["", "#n/a", "#na", "#nv", "#n/d", "n/e", *_MARKS.split()])
+_SPREADSHEET_ERROR = re.compile(r"#[^\W\d_][\w/]*[!?]|#getting_data|err:\d{3}|\*+")
 _FLAGS = {"true": 1.0, "false": 0.0}
 _CODES = [-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999]
+_DECIMALS = re.compile(r"-?\d{1,99}(\.\d+)?(\0-?\d{1,99}(\.\d+)?)*", re.ASCII)
+_FLAGGED = re.compile(r"(.*[\d:]) (?!bn$)[bcdefinprsuz]{1,3}")
+"""A value with the status letters of SDMX, such as p for provisional."""
+_CODE_LIKE = re.compile(r"-[1-9]|-0?\.9+|-?9+\.?9+|-?123456789|-?([78])\1\1+")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋／：", "0123456789.,-+/:")
 _SPACERS, _CURRENCIES = " '\u2019\u00a0\u202f\u2009", "$€£¥"
 
 
@@ -26,7 +31,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     digits = rf"(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
     sign, money = "[-+\u2212]", f"[{_CURRENCIES}]"
     amount = rf"(?:{money} ?)?{digits}(?:\s?{money})?"
-    return re.compile(rf"{sign}?{amount}|{money}{sign}{digits}|{money}?\({amount}\)")
+    return re.compile(rf"{sign}?{amount}|{money}{sign}{digits}|{money}?\({amount}\)|{amount}-")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -36,6 +41,16 @@ _TO_PYTHON = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+def tidy(cell: Any) -> Any:
+    """A cell without space around it, and in ASCII if it has nothing but full-width figures."""
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.strip()
+    if cell.isascii() or not (narrow := cell.translate(_FULL_WIDTH)).isascii():
+        return cell
+    return cell if re.search("[a-z]", narrow, re.IGNORECASE) else narrow
 
 
 def is_missing(cell: Any) -> bool:
@@ -56,16 +71,20 @@ def find_decimal(columns: Iterable[pd.Series], sep: str | None) -> str:
     """The one decimal mark of a whole file. 1.234 and 1,234 prove nothing."""
     proof: dict[str, str] = {}
     doubtful, bare = list[str](), False
-    for column in columns:
-        for line, cell in column.drop_duplicates().items() if column.dtype.kind == "O" else ():
-            if isinstance(cell, str):
-                point, comma = _PATTERNS["."].fullmatch(cell), _PATTERNS[","].fullmatch(cell)
-                if bool(point) != bool(comma):
-                    proof.setdefault("." if point else ",", f"{cell!r} (row {line})")
-                elif point and ("." in cell or "," in cell):
-                    doubtful.append(cell)
-                elif point:
-                    bare = True
+    cells: dict[Any, int] = {}
+    for column in (column for column in columns if column.dtype.kind == "O"):
+        cells.update(zip(column.tolist()[::-1], column.index[::-1].tolist(), strict=True))
+    has_comma = any("," in cell for cell in cells if isinstance(cell, str))
+    for cell in (cell for cell in reversed(cells) if isinstance(cell, str)):
+        point, comma = _PATTERNS["."].fullmatch(cell), _PATTERNS[","].fullmatch(cell)
+        if bool(point) != bool(comma):
+            proof.setdefault("." if point else ",", f"{cell!r} (row {cells[cell]})")
+            if point and not has_comma and sep == ",":
+                return "."
+        elif point and ("." in cell or "," in cell):
+            doubtful.append(cell)
+        elif point:
+            bare = True
     if len(proof) == 2:
         raise ValueError(
             f"The file mixes decimal marks: {proof['.']} and {proof[',']}. Make them alike."
@@ -93,8 +112,10 @@ class Notation:
         """A column's numbers, with NaN for the missing; anything else is an error."""
         if column.dtype.kind in "fiub":
             return column.to_numpy(dtype=float, na_value=np.nan)
-        codes, cells = pd.factorize(column)
-        values = np.array([*(self._number(cell) for cell in cells), np.nan])[codes]
+        codes, cells = pd.factorize(column.to_numpy(object))
+        if self.decimal == "." and _DECIMALS.fullmatch("\0".join(map(str, cells))):
+            return np.append(cells.astype(float), np.nan)[codes]
+        values = np.array([*map(self._number, cells), np.nan])[codes]
         if np.isinf(values).any():
             row = int(np.isinf(values).argmax())
             raise ValueError(
@@ -108,13 +129,20 @@ class Notation:
     def values(self, column: pd.Series) -> Floats:
         """The same for a series, without the codes that stand for missing values."""
         values = self.floats(column)
-        stated = [self._plain(x) for x in self.missing or ()]
-        coded = np.isin(values, _CODES if self.missing is None else stated)
+        codes = _CODES if self.missing is None else [self._plain(x) for x in self.missing]
+        lowest = np.fmin.reduce(values, initial=np.inf)
+        coded = np.isin(values, [x for x in codes if x >= lowest])
         if coded.any() and self.missing is None:
             coded &= values < np.fmin.reduce(np.where(coded, np.inf, values))
             for code in np.unique(values[coded]):
                 guesses.say(f"{code:g} was read as missing; set missing=[] if it is a value.")
-        return np.where(coded, np.nan, values) if coded.any() else values
+        values = np.where(coded, np.nan, values) if coded.any() else values
+        if self.missing is None and (code := _likely_code(values)) is not None:
+            guesses.say(
+                f"{code:.10g} in {column.name!r} looks like a code for missing values, but was "
+                "kept; set missing to say whether it is."
+            )
+        return values
 
     def is_missing(self, cell: Any) -> bool:
         """With the marks that were stated, or else with X."""
@@ -123,6 +151,9 @@ class Notation:
         )
 
     def _number(self, cell: Any) -> float:
+        if isinstance(cell, str) and (flagged := _FLAGGED.fullmatch(cell)):
+            guesses.say("Flags after the numbers, such as p for provisional, were dropped.")
+            cell = flagged[1]
         if not self.is_missing(cell):
             return self._plain(cell)
         if cell == "X" and self.missing is None:
@@ -134,5 +165,22 @@ class Notation:
         if not isinstance(cell, str):
             return float(cell) if is_number(cell) else np.inf
         if _PATTERNS[self.decimal].fullmatch(cell):
-            return float("".join(cell.translate(_TO_PYTHON[self.decimal]).split()))
+            digits = "".join(cell.translate(_TO_PYTHON[self.decimal]).split())
+            return -float(digits[:-1]) if digits.endswith("-") else float(digits)
         return _FLAGS.get(cell.lower(), np.inf)
+
+
+def _likely_code(values: Floats) -> float | None:
+    """A value such as −1 or 999 that recurs far from all others, or is the only negative one."""
+    for extreme in (
+        np.fmin.reduce(values, initial=np.inf),
+        np.fmax.reduce(values, initial=-np.inf),
+    ):
+        if not _CODE_LIKE.fullmatch(f"{extreme:.10g}") or (values == extreme).sum() < 2:
+            continue
+        others = np.unique(values[~np.isnan(values) & (values != extreme)])
+        if len(others) > 2:
+            distance = np.abs(others - extreme).min()
+            if distance > 3 * np.ptp(others) or extreme < 0 < others[0]:
+                return float(extreme)
+    return None

@@ -14,6 +14,8 @@ from sparsevar._typing import Floats, Ints
 from sparsevar._warnings import warn
 
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
+_ACCESSION = re.compile(r"[A-Z]{3,}[1-9]\d{2,}")
+"""Such as GSM1234. Its number says when a sample was filed, not when it was taken."""
 _UNEVEN = 1.5
 """The longest step over the shortest."""
 
@@ -30,7 +32,7 @@ def order_of_rows(index: pd.Index, where: str) -> Ints | slice:
         warn(f"The rows{where} were put in the order of the numbers in their labels.")
     elif numbers is None and index.inferred_type == "string" and index.is_monotonic_increasing:
         runs = [[int(x) for x in re.findall(r"\d+", label)] for label in index]
-        if all(runs) and runs != sorted(runs):
+        if all(runs) and not _ACCESSION.fullmatch(index[0]) and runs != sorted(runs):
             warn(
                 f"The labels{where} are in alphabetical order, which may not be that of time. "
                 "Give the times as numbers."
@@ -81,7 +83,9 @@ def _numbers(index: pd.Index) -> Floats | None:
         return None
     matches = [found for label in index if (found := _NUMBERED.fullmatch(label.strip()))]
     alike = len(matches) == len(index) and len({(x[1].lower(), x[3].lower()) for x in matches}) == 1
-    return np.array([float(x[2]) for x in matches]) if alike else None
+    if not alike or all(_ACCESSION.fullmatch(label) for label in index):
+        return None
+    return np.array([float(x[2]) for x in matches])
 
 
 def _ranks(labels: pd.Index) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._data import calendar, guesses
-from sparsevar._data.dates import looks_like_time, parse_times
+from sparsevar._data.dates import looks_like_time, parse_times, week_starts
 from sparsevar._data.numbers import Notation, is_missing, is_number
 
 EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -33,9 +33,9 @@ def key(name: Any) -> str:
 
 def mostly(column: pd.Series, test: Any) -> bool:
     """Whether most of the first cells pass, of those that are not missing."""
-    cells = (
-        [] if column.dtype.kind in "fiub" else [x for x in column.head(200) if not is_missing(x)]
-    )
+    if column.dtype.kind in "fiub":
+        return False
+    cells = [x for x in column.head(200).tolist() if not is_missing(x)]
     return 2 * sum(map(bool, map(test, cells))) > len(cells)
 
 
@@ -54,7 +54,7 @@ def find(table: pd.DataFrame, notation: Notation) -> list[Any]:
     named = {key(name): name for name in reversed(table.columns)}
     stated = [name for name in table if TIME.fullmatch(key(name))]
     if dated := [name for name, column in table.items() if mostly(column, is_date)]:
-        clocks = [name for name, column in table.items() if mostly(column, _is_clock)]
+        clocks = [name for name, column in table.items() if mostly(column, is_clock)]
         return (
             dated[:1] + clocks[: ":" not in str(table[dated[0]].iloc[0]).removesuffix("00:00:00")]
         )
@@ -68,6 +68,8 @@ def find(table: pd.DataFrame, notation: Notation) -> list[Any]:
         ) + stated[:1]
     name, first = next(iter(table.items()))
     if mostly(first, is_name):
+        if "year" in named and not first.is_unique:
+            return [named["year"]]
         return [name] * (key(name) in COUNTER or all(STAGE.fullmatch(str(x)) for x in first))
     values = notation.floats(first)
     steps = np.diff(pd.unique(values))
@@ -94,7 +96,7 @@ def read(
         return _joined(columns, notation, dayfirst, epoch)
     if mostly(first, is_date):
         if pd.api.types.infer_dtype(first) in ("string", "mixed", "mixed-integer"):
-            return parse_times(pd.Index(first.astype(str), name=name), dayfirst).rename(name)
+            return parse_times(pd.Index(first.astype(str)), dayfirst).rename(name)
         return calendar.as_times(pd.Index(first)).rename(name)
     if mostly(first, is_name) or first.dtype.kind == "m":
         return pd.Index(first.tolist(), name=name)
@@ -115,18 +117,18 @@ def _joined(
     columns: list[pd.Series], notation: Notation, dayfirst: bool | None, epoch: datetime
 ) -> pd.Index:
     first, second = columns[:2]
-    if mostly(second, _is_clock) or mostly(first, is_date):
+    if mostly(second, is_clock) or mostly(first, is_date):
         days = read([first], notation, dayfirst, epoch)
         if len(columns) > 2 or not isinstance(days, pd.DatetimeIndex):
             raise ValueError("time must name a date and a time of day, or a year and its parts.")
-        if not mostly(second, _is_clock):
+        if not mostly(second, is_clock):
             return (days + pd.to_timedelta(notation.floats(second), "h")).rename(first.name)
         return parse_times(
             pd.Index(days.strftime("%Y-%m-%d ") + second.astype(str).to_numpy())
         ).rename(first.name)
     years, unit = [f"{x:g}" for x in notation.floats(first)], key(second.name)
     if "week" in unit:
-        return _weeks(notation.floats(first), notation.floats(second)).rename(second.name)
+        return week_starts(notation.floats(first), notation.floats(second)).rename(second.name)
     mark = "Q" if unit.startswith("q") else "M"
     parts = [
         f"{mark}{float(x):g}" if is_number(x) and "," not in str(x) else str(x) for x in second
@@ -142,20 +144,8 @@ def _joined(
     )
 
 
-def _weeks(years: Any, weeks: Any) -> pd.DatetimeIndex:
-    """Their first days: ISO's Mondays, or the epidemiologists' Sundays if those fit better."""
-    if not (np.isin(weeks, range(1, 54)).all() and np.isin(years, range(1700, 2200)).all()):
-        raise ValueError("time has a year or a week that cannot be; weeks run from 1 to 53.")
-    fourths = (years.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
-    starts = [
-        np.busday_offset(fourths, 0, "backward", day) + 7 * (weeks.astype(int) - 1)
-        for day in ("Mon", "Sun")
-    ]
-    count = len(np.unique(years * 100 + weeks))
-    return pd.DatetimeIndex(min(starts, key=lambda x: (count - len(np.unique(x)), np.ptp(x))))
-
-
-def _is_clock(cell: Any) -> bool:
+def is_clock(cell: Any) -> bool:
+    """Whether a cell is a time of day."""
     return bool(_CLOCK.fullmatch(cell)) if isinstance(cell, str) else isinstance(cell, time)
 
 

@@ -139,6 +139,8 @@ def _with_known_step(trained: Replicate, part: Replicate) -> Replicate:
     """The part with the training data's step, if its own rows show their calendar less surely."""
     index = part.index
     stated = isinstance(index, pd.RangeIndex) or getattr(index, "freq", None) is not None
+    if isinstance(index, pd.TimedeltaIndex):
+        stated = False  # Its step is found from its rows alone.
     if isinstance(index, pd.PeriodIndex) or isinstance(trained.step.size, Timetable):
         stated = False  # Neither says which days or hours are skipped.
     alike = index.dtype.kind == trained.index.dtype.kind and type(index) is type(trained.index)

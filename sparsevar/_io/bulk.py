@@ -5,6 +5,7 @@ parsed as its columns were. Anything unexpected there sends the whole file the g
 """
 
 import io
+import re
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -12,11 +13,18 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from sparsevar._data.numbers import Notation, is_missing, is_number
+from sparsevar._data.dates import looks_like_time
+from sparsevar._data.numbers import Notation, tidy
 from sparsevar._runtime import threads
 
 HEAD, TAIL = 120, 20
+_LEAST_BYTES = 50_000
+"""A shorter middle is as quickly read cell by cell."""
 _PIECE = 2**22
+"""The bytes that a thread parses at a time."""
+_CACHED_BYTES = 2**18
+"""So much stays in the processor's cache."""
+_PLAIN = re.compile(r"([-+]?\d+([.,]\d+)?([eE][-+]?\d+)? )+", re.ASCII)
 _MARKS = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "#N/A", ".", "..", "-", ":"]
 
 
@@ -36,7 +44,7 @@ class Middle:
             start = data.find(b"\n", start) + 1 or len(data)
         for _ in range(TAIL):
             stop = data.rfind(b"\n", 0, max(stop - 1, 0)) + 1
-        return cls(data, start, stop) if stop - start > 50_000 else None
+        return cls(data, start, stop) if stop - start > _LEAST_BYTES else None
 
     @property
     def ends(self) -> str:
@@ -49,70 +57,83 @@ class Middle:
         n, width = count(lines, "\n"), table.shape[1]
         if not {HEAD, HEAD + 1} <= set(table.index) or count(lines, sep) != n * (width - 1):
             return None
-        numeric = [_is_plain(column) for _, column in table.items()]
-        try:
-            pieces = self._parse(numeric, sep, notation.decimal)
-            ends = [
-                notation.floats(x) if numeric[k] else x.to_numpy()
-                for k, (_, x) in enumerate(table.items())
-            ]
-        except ValueError:
+        if self.data.count(b'"', 0, self.start) % 2:  # The middle starts inside a quoted cell.
             return None
+        cells = table.to_numpy(object).T
+        numeric = [k > 0 and _are_plain(column) for k, column in enumerate(cells)]
+        between = self._parse(dict(enumerate(numeric)), sep, notation.decimal)
+        has_value = np.zeros(n, bool)
         columns, cut = {}, table.index.get_loc(HEAD) + 1
-        for k, known in enumerate(ends):
-            between = np.concatenate([piece.pop(0) for piece in pieces])
-            if len(between) != n or (np.isinf(between) if numeric[k] else pd.isna(between)).any():
+        for k, (column, middle) in enumerate(zip(cells, between, strict=True)):
+            if len(middle) != n or (np.isinf(middle) if numeric[k] else pd.isna(middle)).any():
                 return None
-            if not numeric[k]:
-                between = np.array(list(map(str.strip, between)), object)
-            columns[k] = pd.Series(
-                np.concatenate([known[:cut], between, known[cut:]]), dtype=known.dtype, copy=False
-            )
+            if numeric[k]:
+                column = notation.floats(pd.Series(column, dtype=object))
+                has_value |= ~np.isnan(middle)
+            whole = np.concatenate([column[:cut], middle, column[cut:]])
+            columns[k] = pd.Series(whole, dtype=whole.dtype, copy=False)
+        # A row without numbers may be empty, a note or another header, unless it has a time.
+        if not all(map(looks_like_time, between[0][~has_value])):
+            return None
         numbers = np.r_[table.index[:cut], HEAD + 1 + np.arange(n), table.index[cut:] + n]
         return pd.DataFrame(columns, copy=False).set_axis(numbers).set_axis(table.columns, axis=1)
 
-    def _parse(self, numeric: list[bool], sep: str, decimal: str) -> list[list[np.ndarray]]:
-        """The columns of each run of lines. The parser lets other threads run."""
-        tiny = _counts_zeros() and f"{decimal}00000".encode() in self.data
+    def as_written(self, ends: pd.DataFrame, sep: str, name: str) -> pd.Series:
+        """One column as text, for a key, whose 02134 or 1.10 is not the number."""
+        k = list(ends).index(name)
+        (middle,) = self._parse({k: False}, sep, ".")
+        before, after = ends.iloc[:, k].loc[:HEAD], ends.iloc[:, k].loc[HEAD + 1 :]
+        between = pd.Series(middle, HEAD + 1 + np.arange(len(middle)), object)
+        return pd.concat([before, between, after.set_axis(after.index + len(middle))])
+
+    def _parse(self, numeric: dict[int, bool], sep: str, decimal: str) -> list[np.ndarray]:
+        """These columns, as floats or stripped text. The parser lets other threads run."""
+        spaced = sep != "\t" and (b'"' in self.data or f"{sep} " in self.ends)
 
         def parse(span: tuple[int, int]) -> list[np.ndarray]:
             piece = pd.read_csv(
                 io.BytesIO(self.data[slice(*span)]),
                 sep=sep,
                 header=None,
-                names=range(len(numeric)),
-                dtype={k: float if x else object for k, x in enumerate(numeric)},
+                usecols=list(numeric) if len(numeric) == 1 else None,
+                dtype={k: np.dtype(float if x else object) for k, x in numeric.items()},
                 decimal=decimal,
                 keep_default_na=False,
-                na_values={k: _MARKS for k, x in enumerate(numeric) if x},
+                na_values={k: _MARKS for k, x in numeric.items() if x},
                 skip_blank_lines=False,
-                **({"float_precision": "round_trip"} if tiny else {}),
+                skipinitialspace=spaced,
+                **({} if _parses_exactly() else {"float_precision": "round_trip"}),
             )
-            return [column.to_numpy() for _, column in piece.items()]
+            return [x.to_numpy() if numeric[k] else _tidied(x.tolist()) for k, x in piece.items()]
 
         cuts = {self.data.find(b"\n", k - 1) + 1 for k in range(self.start, self.stop, _PIECE)}
         with threads.pool(min(4, threads.count(None))) as run:
-            return list(run(parse, pairwise(sorted({*cuts, self.stop}))))
+            pieces = list(run(parse, pairwise(sorted({*cuts, self.stop}))))
+        return [np.concatenate([piece.pop(0) for piece in pieces]) for _ in numeric]
+
+
+def _tidied(cells: list[str]) -> np.ndarray:
+    """`tidy` for a column, which is quicker if all of it is ASCII."""
+    is_ascii = set(map(type, cells)) == {str} and "".join(cells).isascii()
+    return np.array(list(map(str.strip if is_ascii else tidy, cells)), object)
 
 
 def count(data: bytes | memoryview, mark: str) -> int:
     """Several times faster than bytes.count, for a mark of one byte."""
     if len(mark.encode()) > 1:
         return bytes(data).count(mark.encode())
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(mark)))
+    pieces = np.array_split(np.frombuffer(data, np.uint8), len(data) // _CACHED_BYTES + 1)
+    return sum(int(np.count_nonzero(piece == ord(mark))) for piece in pieces)
 
 
 @cache
-def _counts_zeros() -> bool:
-    """Older pandas counts a number's leading zeros among the seventeen digits that it reads."""
-    return bool(pd.read_csv(io.StringIO(f"x\n{1e-20:.20f}")).iloc[0, 0] != 1e-20)
+def _parses_exactly() -> bool:
+    """Whether pandas' default parser gives the nearest float. Older ones stop at 17 digits."""
+    hard = ["0.00000000000000000001", "0.9009273926518706", "1.2345678901234567e-09"]
+    found = pd.read_csv(io.StringIO("\n".join(hard)), header=None)[0]
+    return bool(found.tolist() == list(map(float, hard)))
 
 
-def _is_plain(column: pd.Series) -> bool:
-    """Whether all cells are numbers, and none a label such as 007 or a long identifier."""
-    cells = [cell for cell in column if not is_missing(cell)]
-    labels = (
-        x.isalpha() or (x.isdigit() and (len(x) > 15 or (len(x) > 1 and x[0] == "0")))
-        for x in cells
-    )
-    return bool(cells) and all(map(is_number, cells)) and not any(labels)
+def _are_plain(cells: np.ndarray) -> bool:
+    """Whether the cells are numbers as programs write them, and not all are missing."""
+    return bool(_PLAIN.fullmatch("".join(f"{x} " for x in cells if x not in _MARKS)))

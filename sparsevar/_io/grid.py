@@ -9,7 +9,8 @@ from sparsevar._data import guesses
 from sparsevar._data.dates import looks_like_time
 from sparsevar._data.keys import heading
 from sparsevar._data.limits import require_cells
-from sparsevar._data.numbers import is_missing, is_number
+from sparsevar._data.numbers import is_missing, is_number, tidy
+from sparsevar._data.times import COUNTER, TIME, key
 from sparsevar._io.workbooks import Rows
 
 _Lines = dict[int, list[Any]]
@@ -20,7 +21,7 @@ def find_table(
     rows: Rows, header: Sequence[int] | None, number: int | None, *, delimited: bool
 ) -> pd.DataFrame:
     """Cells as they were written, with the header as columns and row numbers as the index."""
-    stripped = ([c.strip() if isinstance(c, str) else c for c in row] for row in rows)
+    stripped = (list(map(tidy, row)) for row in rows)
     lines = {at: row for at, row in enumerate(stripped, 1) if _filled(row)}
     if not lines:
         raise ValueError("The file is empty.")
@@ -110,8 +111,9 @@ def _find_header(lines: _Lines) -> list[int]:
     first = next((at for at in numbers if starts_data(lines[at])), None)
     if first is None:
         raise ValueError("No row of the file holds numbers. Check its separator, or set sep.")
+    margin = min(lines[at].index(_filled(lines[at])[0]) for at in [first, *valued])
     above = {
-        at: len(cells) + (lines[at][0] == "")
+        at: len(cells) + lines[at].index(cells[0]) - margin
         for at in numbers[: numbers.index(first)]
         if not str((cells := _filled(lines[at]))[0]).endswith(":") and not _is_value(cells[0])
     }
@@ -119,12 +121,10 @@ def _find_header(lines: _Lines) -> list[int]:
     widest = [at for at, size in above.items() if size == most >= width]
     if len(widest) > 1 and widest[-1] - widest[-2] == 1 and width > 1:
         named = above.get(widest[-1] + 1) == 1  # pandas puts the index's name under the others.
-        if named or all(len(set(lines[at])) < len(lines[at]) for at in widest[-2:]):
+        if named or not _heads(lines, widest):
             return [*widest[-2:], *[widest[-1] + 1] * named]
-        raise ValueError(
-            f"Rows {widest[-2]} and {widest[-1]} both look like the header. Give the number of the "
-            "right one as header, or of both to join them."
-        )
+    if len(widest) > 1 and (heads := _heads(lines, widest)):
+        return heads[:1]
     if widest:
         return widest[-1:]
     row = lines[first]
@@ -138,6 +138,16 @@ def _find_header(lines: _Lines) -> list[int]:
     raise ValueError(
         f"Row {first} holds values where the series' names should be. Set header=0 if the file has "
         f"no names, or header={first} if these are the names."
+    )
+
+
+def _heads(lines: _Lines, widest: list[int]) -> list[int]:
+    """The rows that could be the header alone, above units or notes; the likeliest first."""
+    block = [at for at in widest if all(row in lines for row in range(at, widest[-1]))]
+    distinct = [at for at in block if len(set(_filled(lines[at]))) == len(_filled(lines[at]))]
+    corners = {at: key(_filled(lines[at])[0]) for at in distinct}
+    return sorted(
+        distinct, key=lambda at: not (TIME.fullmatch(corners[at]) or corners[at] in COUNTER)
     )
 
 

@@ -1,8 +1,9 @@
 """Reading a file of time series: find its table, type the columns, and arrange them by keys."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -13,12 +14,11 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._data import guesses, keys
 from sparsevar._data.numbers import Notation, find_decimal
-from sparsevar._io import sources, turning
+from sparsevar._io import margins, sources, turning
 from sparsevar._io.grid import find_table
 from sparsevar._runtime import memory
 from sparsevar._words import LAYOUTS
 
-_FRED_ROWS = ("transform", "factors")
 _Names = str | Sequence[str]
 
 
@@ -42,7 +42,7 @@ def read_series(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet, Stata or GEO file as a column of floats per series.
+    """Read a text file, workbook, or Parquet, Stata, SPSS, R or GEO file as a column per series.
 
     What the file shows is detected, and what is guessed is said in one warning. Where
     it is ambiguous, the error names the option to set.
@@ -65,6 +65,7 @@ def read_series(
     header : int or list of int, optional
         The rows with the names, counted from 1; 0 if there is none.
     sheet : name or position, optional
+        A workbook's sheet, or the name of an object in an .RData file.
     encoding, sep : str, optional
     decimal : {".", ","}, optional
     dayfirst : bool, optional
@@ -88,50 +89,66 @@ def read_series(
     decimal = None if decimal is None else _checks.choice("decimal", decimal, (".", ","))
     marks = None if missing is None else tuple(_listed(missing) or ())
 
-    def notation(cells: pd.DataFrame, sep: str | None) -> Notation:
-        return Notation(decimal or find_decimal((x for _, x in cells.items()), sep), marks)
-
     source = sources.open_file(Path(path).expanduser(), encoding, sep, sheet)
-    found = source.table
-    if source.middle is not None and source.sep is not None:
-        with suppress(ValueError), guesses.tentative() as keep:
-            ends = find_table(source.ends(), rows, number, delimited=True)
-            guessed = notation(ends, source.sep)
-            if (
-                source.sep == ","
-                or decimal
-                or guessed.decimal == ","
-                or ends.map(_has_decimals).any(axis=None)
-            ):
-                found = source.middle.insert(ends, source.sep, guessed)
-            if found is not None:
-                decimal = guessed.decimal
-                keep()
-    if found is None:
-        found = find_table(source.rows(), rows, number, delimited=source.sep is not None)
-    found = found.loc[:, [name != "" or (x != "").any() for name, x in found.items()]]
-    if found.empty:
+    cells, labels, decimal = _cells(source, rows, number, decimal, marks)
+    cells = cells.loc[:, [name != "" or (x != "").any() for name, x in cells.items()]]
+    if cells.empty:
         raise ValueError("The file has no data.")
 
     given: Any = {"time": time, "replicate": replicate, "series": series, "value": value}
     given = {name: _listed(x) for name, x in given.items()}
-    long = {"long": True, "wide": False}.get(layout)
     roles = keys.Roles(
-        **given, columns=_listed(columns), long=long, dayfirst=dayfirst, epoch=source.epoch
+        **given,
+        columns=_listed(columns),
+        long={"long": True, "wide": False}.get(layout),
+        dayfirst=dayfirst,
+        epoch=source.epoch,
+        in_file=True,
+        labels=labels,
     )
     transposed, sep = layout == "transposed" or source.transposed, source.sep
-    del source  # A long file's bytes need not stay.
     if transposed or (layout == "auto" and time is None):
-        found, roles = turning.upright(found, roles, transposed=transposed)
-    found, attrs = _take_codes(_with_names(found))
-    frame = keys.in_order(keys.arrange(found, replace(roles, notation=notation(found, sep))))
-    if isinstance(frame.index, pd.RangeIndex) and sep and (skips := np.diff(found.index) > 1).any():
-        row = found.index[int(skips.argmax())] + 1
+        cells, roles = turning.upright(cells, roles, transposed=transposed)
+    cells, attrs = margins.take_codes(margins.with_names(cells))
+    cells = margins.timed_rows(cells)
+    decimal = decimal or find_decimal((column for _, column in cells.items()), sep)
+    frame = keys.in_order(keys.arrange(cells, replace(roles, notation=Notation(decimal, marks))))
+    if isinstance(frame.index, pd.RangeIndex) and sep and (skips := np.diff(cells.index) > 1).any():
+        row = cells.index[int(skips.argmax())] + 1
         guesses.say(
             f"Row {row} is empty and was skipped. If it is a time without values, write NA in it."
         )
     frame.attrs = attrs
     return frame
+
+
+def _cells(
+    source: sources.Source,
+    header: list[int] | None,
+    number: int | None,
+    decimal: str | None,
+    marks: tuple[Any, ...] | None,
+) -> tuple[pd.DataFrame, Callable[[str], pd.Series | None], str | None]:
+    """The file's table, the text of its numeric columns, and the decimal mark if it is settled."""
+    if source.table is not None:
+        return source.table, source.labels, decimal
+    if source.middle is not None and source.sep is not None:
+        with suppress(ValueError), guesses.tentative() as keep:
+            ends = find_table(source.ends(), header, number, delimited=True)
+            mark = decimal or find_decimal((column for _, column in ends.items()), source.sep)
+            settled = (
+                decimal
+                or "," in (source.sep, mark)
+                or any(map(_has_decimals, ends.to_numpy().ravel()))
+            )
+            whole = (
+                source.middle.insert(ends, source.sep, Notation(mark, marks)) if settled else None
+            )
+            if whole is not None:
+                keep()
+                return whole, partial(source.middle.as_written, ends, source.sep), mark
+    table = find_table(source.rows(), header, number, delimited=source.sep is not None)
+    return table, source.labels, decimal
 
 
 def _listed(given: Any) -> list[Any] | None:
@@ -144,25 +161,3 @@ def _has_decimals(cell: str) -> bool:
     """Whether a point can only be a decimal point."""
     whole, _, fraction = cell.lstrip("-").partition(".")
     return whole.isdigit() and fraction.isdigit() and (len(fraction) != 3 or whole == "0")
-
-
-def _with_names(table: pd.DataFrame) -> pd.DataFrame:
-    names = pd.Index([keys.heading(name) for name in table.columns])
-    if "" in names[1:]:
-        column = table.iloc[:, names[1:].tolist().index("") + 1]
-        raise ValueError(
-            f"A column without a name has a value in row {(column != '').idxmax()}. Name it, or "
-            "check the separator (sep) and that row's quotes."
-        )
-    return table.set_axis(names, axis=1)
-
-
-def _take_codes(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Any]]:
-    """FRED's rows of codes, which stand between the header and the data."""
-    attrs: dict[Hashable, Any] = {}
-    while len(table) > 1 and (key := str(table.iloc[0, 0]).lower().rstrip(":")) in _FRED_ROWS:
-        codes = Notation().floats(table.iloc[0, 1:])
-        pairs = zip(table.columns[1:], codes, strict=True)
-        attrs[key] = {name: int(code) for name, code in pairs if not np.isnan(code)}
-        table = table.iloc[1:]
-    return table, attrs

@@ -1,27 +1,47 @@
 """Opening a file of any supported kind, within the limits on size."""
 
+import bz2
 import datetime as dt
 import gzip
 import io
+import lzma
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from sparsevar import _checks
 from sparsevar._data import guesses, limits
 from sparsevar._data.calendar import plain
-from sparsevar._data.numbers import is_number
-from sparsevar._extras import need
-from sparsevar._io import text, workbooks
+from sparsevar._data.frames import with_pandas_index
+from sparsevar._data.times import EXCEL_EPOCH
+from sparsevar._io import statistical, text, workbooks
 from sparsevar._io.bulk import Middle, count
 from sparsevar._io.workbooks import Rows
 
 _GEO = re.compile(rb"!series_matrix_table_begin\s*(.*?)!series_matrix_table_end", re.DOTALL)
+_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_OTHER_FORMATS = {
+    rb"MATLAB \d": "a MATLAB",
+    rb"\x89HDF": "an HDF5",
+    rb"CDF[\x01\x02\x05]": "a NetCDF",
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS",
+    rb"B\n[\x02\x03]\x00\x00\x00": "a native binary R",
+    rb"New MicroTSP|EViews File": "an EViews",
+    rb"ARROW1|FEA1": "an Arrow or Feather",
+    rb"\x93NUMPY": "a NumPy",
+    rb"\x80[\x02-\x05][\x95c}]": "a Python pickle",
+    rb"SQLite format 3": "an SQLite",
+    rb"%PDF-": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff": "an image",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard",
+    rb"(?i)(\s*[#%][^\n]*\n)*\s*@(relation|attribute|problemname) ": "a Monash .tsf or ARFF",
+}
+"""By how their files start."""
 
 
 @dataclass(frozen=True)
@@ -29,9 +49,11 @@ class Source:
     """An opened file: a typed table, or rows of cells that are split when they are asked for."""
 
     table: pd.DataFrame | None = None
+    labels: Callable[[str], pd.Series | None] = lambda name: None
+    """A typed table's column as the labels of its codes, if it has any."""
     rows: Callable[[], Rows] = list
     sep: str | None = None
-    epoch: dt.datetime = workbooks.EPOCHS[0]
+    epoch: dt.datetime = EXCEL_EPOCH
     transposed: bool = False
     middle: Middle | None = None
     ends: Callable[[], Rows] = list
@@ -39,31 +61,53 @@ class Source:
 
 
 def open_file(path: Path, encoding: str | None, sep: str | None, sheet: str | int | None) -> Source:
-    """By content, whatever the name."""
+    """Open a file by its content, whatever its name."""
     with path.open("rb") as stream:
         if path.is_file() and stream.peek(4)[:4] == b"PAR1":
-            return _typed(_parquet(path))
+            return _typed("Parquet", statistical.read_parquet, path)
         limits.require_bytes(size := path.stat().st_size)
         data = stream.read(size + 1 if size else limits.MAX_BYTES + 1)  # A pipe has no size.
-    if data.startswith(b"\x1f\x8b"):
-        with _damage("The file is not text, and cannot be unpacked"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_BYTES + 1)
+    for start, packer in _PACKERS.items():
+        if re.match(start, data):
+            with _damage("The file is not text, and cannot be unpacked"):
+                data = packer.open(io.BytesIO(data)).read(limits.MAX_BYTES + 1)
     limits.require_bytes(len(data))
+
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        with _damage("The file is not an Excel workbook, or is damaged"):
-            book = (workbooks.read_xlsx if data.startswith(b"PK") else workbooks.read_xls)(data)
-        return Source(rows=partial(_choose, book.sheets, sheet), epoch=book.epoch)
+        with _damage("The file is a ZIP or Office file, but no workbook, or is damaged"):
+            sheets, epoch = workbooks.read_sheets(data)
+        return Source(rows=partial(workbooks.choose, sheets, sheet), epoch=epoch)
     if re.match(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", data):
-        with _damage("The Stata file is damaged"):
-            return _typed(pd.read_stata(io.BytesIO(data), convert_categoricals=False))
+        return _typed("Stata", statistical.read_stata, data)
+    if data.startswith((b"$FL2", b"$FL3")):
+        return _typed("SPSS", statistical.read_spss, data)
+    if re.match(rb"RD[ABX][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", data):
+        return _typed("R", statistical.read_r, data, sheet)
+    for start, name in _OTHER_FORMATS.items():
+        if re.match(start, data[:20_000]):
+            raise ValueError(f"This is {name} file, which is not read. Export its table as CSV.")
     if encoding or not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
         data = text.decode(data, encoding).encode()
     if data.startswith(b"!") and (geo := _GEO.search(data)):
-        guesses.say(
-            "The samples were taken as times, in the file's order. Check that, and their "
-            "replicates."
+        return _geo_matrix(geo[1].decode())
+    return _delimited(data, sep)
+
+
+def _geo_matrix(table: str) -> Source:
+    """The table of a GEO series matrix, which has a row for each gene."""
+    rows, sep = text.split(table, "\t")
+    if len(rows) < 2:
+        raise ValueError(
+            "The GEO series matrix has no values. See the series' supplementary files."
         )
-        return Source(rows=lambda: text.split(geo[1].decode(), "\t")[0], sep="\t", transposed=True)
+    guesses.say(
+        "The samples were taken as times, in the file's order. Check that, and their replicates."
+    )
+    return Source(rows=lambda: rows, sep=sep, transposed=True)
+
+
+def _delimited(data: bytes, sep: str | None) -> Source:
+    """A text file. A long one is first split only at its ends."""
     middle = Middle.find(data)
     ends, found = text.split(data.decode() if middle is None else middle.ends, sep)
     if middle is None:
@@ -71,57 +115,38 @@ def open_file(path: Path, encoding: str | None, sep: str | None, sheet: str | in
     lines = count(data, "\n")
     limits.require_cells(min(lines * max(map(len, ends)), lines + count(data, found)))
     return Source(
-        None, lambda: text.split(data.decode(), found)[0], found, middle=middle, ends=lambda: ends
+        rows=lambda: text.split(data.decode(), found)[0],
+        sep=found,
+        middle=middle,
+        ends=lambda: ends,
     )
 
 
-def _parquet(path: Path) -> pd.DataFrame:
-    parquet = need("pyarrow.parquet", "parquet", "Reading Parquet")
-    with _damage("The Parquet file is damaged"):
-        file = parquet.ParquetFile(path)
-        limits.require_cells(file.metadata.num_rows * file.metadata.num_columns, packed=True)
-        return file.read().to_pandas(date_as_object=False)
-
-
-def _typed(frame: pd.DataFrame) -> Source:
-    """With a meaningful index moved into the columns."""
+def _typed(kind: str, read: Callable[..., statistical.Labelled], *arguments: Any) -> Source:
+    """A file whose columns have types, with a meaningful index moved into the columns."""
+    with _damage(f"The {kind} file is damaged"):
+        frame, labels = read(*arguments)
+    frame = with_pandas_index(frame)
     if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
         usual = ["replicate", "time"] if frame.index.nlevels == 2 else [""] * frame.index.nlevels
         names = [name or default for name, default in zip(frame.index.names, usual, strict=True)]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
-    return Source(frame.apply(plain).set_axis(range(1, len(frame) + 1)))
+    table = frame.apply(plain).set_axis(range(1, len(frame) + 1))
+
+    def labelled(name: str) -> pd.Series | None:
+        return (
+            table[name].map(lambda code: labels[name].get(code, code)) if name in labels else None
+        )
+
+    return Source(table, labelled)
 
 
 @contextmanager
 def _damage(verdict: str) -> Iterator[None]:
-    """Parsers raise whatever the damage leads them to."""
+    """Parsers raise whatever the damage leads them to, and Rust's may even panic."""
     try:
         yield
-    except (ImportError, MemoryError, limits.OverLimitError):
+    except (ImportError, MemoryError, KeyboardInterrupt, limits.RefusalError):
         raise
-    except Exception as error:
+    except BaseException as error:
         raise ValueError(f"{verdict} ({error!r}).") from error
-
-
-def _choose(sheets: dict[str, Rows], sheet: str | int | None) -> Rows:
-    names = list(sheets)
-    if sheet is None:
-        used = [name for name in names if any(any(row) for row in sheets[name])]
-        sizes = [
-            sum(
-                any(map(is_number, row)) and sum(x != "" for x in row) > 1
-                for row in sheets[name][:500]
-            )
-            for name in used
-        ]
-        first = next(
-            (x for x, size in zip(used, sizes, strict=True) if size > 3 or size == max(sizes)), None
-        )
-        if len(used) > 1:
-            guesses.say(
-                f"Of the sheets {_checks.listing(used)}, {first!r} was read. Choose with sheet."
-            )
-        return [] if first is None else sheets[first]
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        sheet = names[sheet]
-    return sheets[_checks.choice("sheet", sheet, names)]

@@ -33,10 +33,10 @@ def decode(data: bytes, encoding: str | None) -> str:
             raise ValueError(
                 f"The file is not valid {encoding} ({error}). Set encoding."
             ) from error
-        text = _guess(data)
+        text = "\0" if b"\0" in data else _guess(data)
     if "\0" in text:
         raise ValueError(
-            "The file is not text, Excel, Parquet or Stata. If it is compressed, unpack it."
+            "The file is binary, and in no format that is read. Export its table as CSV."
         )
     return text.lstrip("\ufeff").rstrip("\x1a")
 
@@ -76,18 +76,8 @@ def _guess(data: bytes) -> str:
     if re.search(rb"[\x80-\xff]{3}", words):
         from charset_normalizer import from_bytes
 
-        usual = [
-            "cp1251",
-            "cp1252",
-            "cp1253",
-            "cp1255",
-            "cp1256",
-            "cp932",
-            "cp949",
-            "gb18030",
-            "big5",
-        ]
-        best = from_bytes(words, cp_isolation=usual).best()
+        usual = [f"cp{page}" for page in (1251, 1252, 1253, 1255, 1256, 932, 949)]
+        best = from_bytes(words, cp_isolation=[*usual, "gb18030", "big5"]).best()
         encoding = best.encoding if best else encoding
     try:
         text, sample = data.decode(encoding), words[:40].decode(encoding, "ignore")

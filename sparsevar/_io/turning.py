@@ -59,13 +59,16 @@ def upright(table: pd.DataFrame, roles: Roles, *, transposed: bool) -> tuple[pd.
     count = count if all(timed[count:]) else 1
     labels = table.iloc[:, :count]
     chosen = roles.series or keys.fewest(labels, list(labels), pd.Index(np.zeros(len(table))))
+    if not roles.series and (labels[chosen] == "").all(axis=1).any():
+        chosen = list(labels)  # Or a row would have no name.
     if any(name not in labels for name in chosen):
         raise ValueError(f"series must be among the columns before the times: {list(labels)}.")
-    names = [" ".join(map(keys.heading, row)) for row in labels[chosen].to_numpy()]
+    written = roles.labelled(labels, chosen).to_numpy()
+    names = [" ".join(map(keys.heading, row)).strip() for row in written]
     replicated = keys.REPLICATE.fullmatch(key(headings[0])) and "time" in map(key, names)
     cells = np.vstack(
         [np.array(headings[count:], dtype=object), table.iloc[:, count:].to_numpy(object)]
     )
     columns = pd.Index([headings[0] if replicated else "time", *names], dtype=object)
     turned = pd.DataFrame(cells.T, range(count + 1, len(headings) + 1), columns, object)
-    return turned, replace(roles, series=None, long=False)
+    return turned, replace(roles, series=None, long=False, labels=Roles.labels)

@@ -1,167 +1,125 @@
-"""The cells of Excel workbooks.
-
-An .xlsx file's XML is read here, with openpyxl's tables of date formats. Its own reader warns of
-styles and extensions, which only a process-wide filter could silence, and needs a second pass to
-tell a formula that was never computed from an empty cell.
-"""
+"""The cells of workbooks (xlsx, xlsb, xls and ods), as python-calamine reads them."""
 
 import datetime as dt
 import io
-import posixpath
+import re
 import zipfile
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any
-from xml.etree import ElementTree
 
+from sparsevar import _checks
+from sparsevar._data import guesses
 from sparsevar._data.limits import require_bytes, require_cells
-from sparsevar._extras import need
+from sparsevar._data.numbers import is_number
+from sparsevar._data.times import EXCEL_EPOCH, is_name
 
 Rows = list[list[Any]]
 """Cells are text, or numbers if a workbook held them as such."""
 
-EPOCHS = dt.datetime(1899, 12, 30), dt.datetime(1904, 1, 1)
-"""Day zero in Excel's two date systems."""
+_SHEET = re.compile(r"worksheets/[^/]*\.xml$")
+_FORMULA = re.compile(
+    r'<c r="(?P<place>\w+)"(?![^>]*t="str")[^>]*>'
+    r"<f\b[^>]*?(?:/>|>(?P<text>[^<]*)</f>)(?:<v>(?P<cached>[^<]+)</v>)?"
+)
+_FILLED_CELL = re.compile(r'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')
+_FROM_1904 = re.compile(rb'date1904="(1|true)"|\x22\x00\x02\x00\x01\x00')
+"""The mark of Excel's second date system, in xlsx and in xls."""
 
 
 @dataclass(frozen=True)
-class Workbook:
-    """Sheets by name. Dates are ISO text, and errors such as #N/A are their names."""
+class Sheet:
+    """A worksheet's cells."""
 
-    sheets: dict[str, Rows]
-    epoch: dt.datetime
+    rows: Rows
+    visible: bool
+    uncomputed: bool
+    """Whether it has formulas, all cached as 0, as programs that cannot compute write them."""
 
 
-def read_xlsx(data: bytes) -> Workbook:
-    """The format of 2007 and later."""
+def read_sheets(data: bytes) -> tuple[dict[str, Sheet], dt.datetime]:
+    """Every worksheet by its name, and the dates' day zero."""
+    from openpyxl.utils import coordinate_to_tuple
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    settings, sources = _xml(data) if data.startswith(b"PK") else (data[:20_000], [])
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    worksheets = [x for x in book.sheets_metadata if x.typ == SheetTypeEnum.WorkSheet]
+    sheets = {}
+    for described, xml in zip(worksheets, chain(sources, repeat("")), strict=False):
+        cells = book.get_sheet_by_name(described.name)
+        require_cells((cells.total_height + 1) * (cells.total_width + 1))
+        rows = [list(map(_plain, row)) for row in cells.to_python(skip_empty_area=False)]
+        formulas = list(_FORMULA.finditer(xml))
+        for formula in (x for x in formulas if not x["cached"]):  # It is no empty cell.
+            row, column = coordinate_to_tuple(formula["place"])
+            rows += [[] for _ in range(row - len(rows))]
+            rows[row - 1] += [""] * (column - len(rows[row - 1]))
+            rows[row - 1][column - 1] = f"={formula['text'] or ''}"
+        uncomputed = {formula["cached"] for formula in formulas} == {"0"}
+        sheets[described.name] = Sheet(
+            rows, described.visible == SheetVisibleEnum.Visible, uncomputed
+        )
+    return sheets, dt.datetime(1904, 1, 1) if _FROM_1904.search(settings) else EXCEL_EPOCH
+
+
+def choose(sheets: dict[str, Sheet], name: str | int | None) -> Rows:
+    """The rows of the sheet that was asked for, or else of the first visible one with data."""
+    if isinstance(name, int) and 0 <= name < len(sheets):
+        name = list(sheets)[name]
+    if name is None:
+        used = {key: x.rows for key, x in sheets.items() if x.visible and any(map(any, x.rows))}
+        if not used:
+            return []
+        name = _first_with_data(used)
+        if len(used) > 1:
+            listed = _checks.listing(used)
+            guesses.say(f"Of the sheets {listed}, {name!r} was read. Choose with sheet.")
+    sheet = sheets[_checks.choice("sheet", name, sheets)]
+    if sheet.uncomputed:
+        guesses.say(
+            "Every formula gives 0, as if it was never computed. Open the workbook in a "
+            "spreadsheet program, recalculate it and save it."
+        )
+    return sheet.rows
+
+
+def _first_with_data(sheets: dict[str, Rows]) -> str:
+    """A table of contents is passed over: it has several words to a row, and far fewer numbers."""
+    rows = {
+        name: [x for x in cells[:500] if any(map(is_number, x))] for name, cells in sheets.items()
+    }
+    numbers = {name: sum(map(is_number, chain(*rows[name]))) for name in sheets}
+    most = max(numbers, key=lambda name: numbers[name])
+    for name in sheets:
+        words = sum(is_name(cell) for cell in chain(*rows[name]) if cell)
+        contents = words >= 2 * len(rows[name]) and 4 * numbers[name] < numbers[most]
+        if name == most or (len(rows[name]) > 3 and not contents):
+            break
+    return name
+
+
+def _xml(data: bytes) -> tuple[bytes, list[str]]:
+    """The XML of an xlsx file's settings and of its sheets in order, within the limits on size.
+
+    calamine allocates a sheet's whole rectangle, and does not say which cells are formulas.
+    """
+    from openpyxl.utils import column_index_from_string
+
     bundle = zipfile.ZipFile(io.BytesIO(data))
     require_bytes(sum(member.file_size for member in bundle.infolist()))
-
-    def links(part: str) -> dict[str, tuple[str, str]]:
-        """By id, the kind and the member that a part refers to."""
-        folder, name = posixpath.split(part)
-        listed = ElementTree.fromstring(
-            bundle.read(posixpath.join(folder, "_rels", name + ".rels"))
-        )
-        return {
-            x.attrib["Id"]: (
-                posixpath.basename(x.attrib["Type"]),
-                posixpath.normpath(posixpath.join("/", folder, x.attrib["Target"])).lstrip("/"),
-            )
-            for x in listed
-        }
-
-    main = dict(links("").values())["officeDocument"]
-    book, parts = ElementTree.fromstring(bundle.read(main)), links(main)
-    strings, styles = (
-        ElementTree.fromstring(
-            bundle.read(name) if (name := dict(parts.values()).get(kind)) else "<a/>"
-        )
-        for kind in ("sharedStrings", "styles")
-    )
-    late = any(x.get("date1904") in ("1", "true") for x in book.iterfind("{*}workbookPr"))
-    reader = _SheetReader(
-        [_text(x) for x in strings.iterfind("{*}si")], _dated(styles), EPOCHS[late]
-    )
-    sheets = {}
-    for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        kind, member = parts[next(v for k, v in sheet.items() if k.endswith("}id"))]
-        if kind == "worksheet":
-            with bundle.open(member) as stream:
-                sheets[sheet.attrib["name"]] = reader.rows(ElementTree.iterparse(stream))
-    return Workbook(sheets, reader.epoch)
+    names = sorted(bundle.namelist(), key=lambda name: (len(name), name))
+    sheets = [bundle.read(x).decode(errors="replace") for x in names if _SHEET.search(x)]
+    for xml in sheets:
+        letters, rows = zip(*_FILLED_CELL.findall(xml) or [("A", "1")], strict=True)
+        require_cells(max(map(column_index_from_string, set(letters))) * max(map(int, set(rows))))
+    return b"".join(bundle.read(x) for x in names if x.endswith("workbook.xml")), sheets
 
 
-def read_xls(data: bytes) -> Workbook:
-    """The older format."""
-    xlrd = need("xlrd", "xls", "Reading Excel's old .xls format")
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
-    epoch = EPOCHS[book.datemode]
-    require_cells(sum(sheet.nrows * sheet.ncols for sheet in book.sheets()))
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return _date(cell.value, epoch)
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
-        return str(bool(cell.value)) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
-
-    rows = {x.name: [list(map(value, row)) for row in x.get_rows()] for x in book.sheets()}
-    return Workbook(rows, epoch)
-
-
-@dataclass
-class _SheetReader:
-    strings: list[str]
-    dated: dict[str, bool]
-    epoch: dt.datetime
-    cells: int = 0
-
-    def rows(self, events: Iterator[tuple[str, ElementTree.Element]]) -> Rows:
-        from openpyxl.utils import column_index_from_string
-
-        rows: Rows = []
-        for _, element in events:
-            if not element.tag.endswith("}row"):
-                continue
-            row: list[Any] = []
-            for cell in element:
-                if (value := self._value(cell)) != "" or "r" not in cell.attrib:
-                    if letters := cell.get("r", "").rstrip("0123456789"):
-                        row += [""] * (column_index_from_string(letters) - 1 - len(row))
-                    row.append(value)
-            skipped = max(int(element.get("r", 0)) - 1 - len(rows), 0)
-            self.cells += skipped + len(row) + 1
-            require_cells(self.cells)
-            rows += [*[[]] * skipped, row]
-            element.clear()
-        return rows
-
-    def _value(self, cell: ElementTree.Element) -> Any:
-        parts = {part.tag.rpartition("}")[2]: part for part in cell}
-        kind, text = cell.get("t", "n"), parts["v"].text if "v" in parts else None
-        if "is" in parts:
-            return _text(parts["is"])
-        if text is None:  # A formula that was never computed must not pass for an empty cell.
-            return f"={parts['f'].text or ''}" if "f" in parts and kind != "str" else ""
-        if kind == "n":
-            if (style := cell.get("s", "0")) in self.dated:
-                return _date(float(text), self.epoch, duration=self.dated[style])
-            return int(text) if text.lstrip("-").isdigit() else float(text)
-        if kind == "s":
-            return self.strings[int(text)]
-        return str(text == "1") if kind == "b" else text
-
-
-def _text(element: ElementTree.Element) -> str:
-    runs = [*element.iterfind("{*}t"), *element.iterfind("{*}r/{*}t")]
-    return "".join(run.text or "" for run in runs)
-
-
-def _dated(styles: ElementTree.Element) -> dict[str, bool]:
-    """The styles that show a number as a time, and whether that is a duration."""
-    from openpyxl.styles import numbers
-
-    codes = {str(number): code for number, code in numbers.BUILTIN_FORMATS.items()}
-    for custom in styles.iterfind("{*}numFmts/{*}numFmt"):
-        codes[custom.attrib["numFmtId"]] = custom.attrib["formatCode"]
-    used = (codes.get(x.get("numFmtId", "0"), "") for x in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {
-        str(style): numbers.is_timedelta_format(code)
-        for style, code in enumerate(used)
-        if numbers.is_date_format(code)
-    }
-
-
-def _date(days: float, epoch: dt.datetime, *, duration: bool = False) -> str:
-    from openpyxl.utils.datetime import from_excel
-
-    try:
-        value = from_excel(days, epoch, duration)
-    except (OverflowError, ValueError):
-        return "#VALUE!"
-    return (
-        value.isoformat().removesuffix("T00:00:00")
-        if isinstance(value, dt.datetime)
-        else str(value)
-    )
+def _plain(cell: Any) -> Any:
+    """A cell as a text file would have it: times in ISO's form, and text on one line."""
+    if isinstance(cell, float):
+        return int(cell) if cell.is_integer() else cell
+    if isinstance(cell, dt.date):
+        return cell.isoformat()
+    return re.sub(r"\s*\r\s*", " ", str(cell))

@@ -4,11 +4,12 @@ import sys
 
 import networkx as nx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsevar import AutoSparseVAR, SparseVAR
+from sparsevar import AutoSparseVAR, SparseVAR, read_series
 from sparsevar._cli.main import main
 
 HOSTILE = ["<script>alert(1)</script>", "$x_1^$", "=1+1", "@x"]
@@ -90,7 +91,7 @@ def test_warnings_go_to_stderr(run, y):
         ("forecast data.csv --exog z", 1, "'z'"),
         ("forecast data.csv -o data.csv", 1, "is an input"),
         ("forecast data.csv -o nowhere/out.csv", 1, "folder does not exist"),
-        ("forecast data.csv -o out.xlsx", 1, "does not write .xlsx"),
+        ("forecast data.csv -o out.parquet", 1, "does not write .parquet"),
         ("forecast --model data.csv", 1, "not a sparsevar model"),
         ("forecast --model data.csv -p 3", 1, "own settings"),
         ("forecast days.csv", 1, "--dayfirst or --monthfirst"),
@@ -217,3 +218,16 @@ def test_fills_diagnostics_and_dynamics(run, model, y):
 def test_fred_md_as_downloaded_gives_a_forecast_in_its_units(run, public_data):
     line = f"forecast {public_data}/fred_md_raw_2019.csv --transform fred --show UNRATE CPIAUCSL"
     assert_allclose(table(run(line)).iloc[0, 1:].astype(float), [3.55, 256.7], atol=0.5)
+
+
+def test_a_workbook_keeps_names_as_text_and_numbers_as_numbers(y, tmp_path):
+    names = ["=1+1", "#N/A", "a_x0041_", "007"]
+    y.set_axis(names, axis=1).to_parquet(tmp_path / "data")
+    for command in ("forecast", "network", "diagnostics", "connectedness"):
+        assert main([command, str(tmp_path / "data"), "-o", str(tmp_path / f"{command}.xlsx")]) == 0
+        cells = sum(openpyxl.load_workbook(tmp_path / f"{command}.xlsx").active.iter_rows(), ())
+        assert {cell.data_type for cell in cells if cell.value in ("=1+1", "#N/A", "007")} == {"s"}
+    back = read_series(tmp_path / "forecast.xlsx")
+    assert list(back) == names
+    assert_allclose(back, SparseVAR().fit(y).forecast())
+    assert str(back.index[0].date()) == "2012-07-01"

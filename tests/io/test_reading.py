@@ -169,14 +169,13 @@ def test_time_in_two_columns_or_none(read):
         ("t;x\n1;1.234\n2;2.345\n", "decimal=", {"decimal": ","}, [1234]),
         ('t,x\n1,"1,234"\n2,"2,345"\n', "decimal=", {"decimal": "."}, [1234]),
         ("1.5,2\n3.5,4\n", "header=0", {"header": 0}, [1.5, 2]),
-        ("t,x\nday,kg\n1,5\n2,6\n", "Rows 1 and 2", {"header": 1}, [5]),
         (
             "name,early,late\ng1,1,2\ng2,3,4\n",
             "layout='transposed'",
             {"layout": "transposed"},
             [1, 3],
         ),
-        ("t,x,y,note\n1,5,1,ok\n2,6,1,ok\n", "'note' has 'ok' in row 2", {"columns": ["x"]}, [5]),
+        ("t,x,y,note\n1,5,1,ok\n2,6,1,3\n", "'note' has 'ok' in row 2", {"columns": ["x"]}, [5]),
         ("time,dish,x\n1,1,5\n1,2,6\n", "more than once", {"replicate": "dish"}, [5]),
     ],
 )

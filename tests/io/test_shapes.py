@@ -192,7 +192,7 @@ def test_a_long_clean_file_is_parsed_in_bulk(read, monkeypatch, options):
     split, sizes = text.split, []
     monkeypatch.setattr(text, "split", lambda x, sep: sizes.append(x.count("\n")) or split(x, sep))
     found = read("A title\n" + TALL.to_csv(**options))
-    assert_allclose(found, TALL, rtol=1e-11)
+    assert_allclose(found, TALL, rtol=1e-11 if "float_format" in options else 0)
     assert list(found.index) == list(TALL.index)
     assert max(sizes) < 400
 
@@ -235,25 +235,56 @@ def mangled(content, edits):
     return content
 
 
-def outcome(read, content):
+def outcome(read, content, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         try:
-            return read(content)
+            return read(content, **options)
         except ValueError:
             return None
 
 
-@given(EDITS)
-def test_bulk_parsing_changes_no_result(read, edits):
-    content = mangled(TALL[:1000].to_csv().encode(), edits)
-    fast = outcome(read, content)
+def keyed(template, keys):
+    values = TALL["b"].tolist()
+    return "".join(
+        template.format(t // len(keys), keys[t % len(keys)], x) for t, x in enumerate(values)
+    )
+
+
+LONG_FILES = {
+    "wide": (TALL[:400].to_csv(), {}),
+    "decimal commas": (TALL[:400].to_csv(sep=";", decimal=","), {}),
+    "spaced quotes": ("t,series,value\n" + keyed('{}, "{}", {}\n', "abc"), {}),
+    "postcodes": ("time,zip,x\n" + keyed("{},{},{}\n", ["02134", "2134"]), {"series": "zip"}),
+    "decimal subjects": ("time,subject,x\n" + keyed("{},{},{}\n", ["1.1", "1.10"]), {}),
+    "a row of commas": (TALL[:200].to_csv() + ",,,\n" + TALL[200:400].to_csv(header=False), {}),
+}
+
+
+def both_ways(read, content, options):
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bulk, "_LEAST_BYTES", 1000)
+        fast = outcome(read, content, **options)
         patch.setattr(bulk.Middle, "find", lambda _: None)
-        slow = outcome(read, content)
+        slow = outcome(read, content, **options)
     assert (fast is None) == (slow is None)
     if fast is not None:
-        assert_frame_equal(fast, slow, rtol=1e-11, atol=0)
+        assert_frame_equal(fast, slow, check_exact=True)
+    return fast
+
+
+@given(st.sampled_from(sorted(LONG_FILES)), EDITS)
+def test_bulk_parsing_changes_no_result(read, name, edits):
+    content, options = LONG_FILES[name]
+    both_ways(read, mangled(content.encode(), edits), options)
+
+
+def test_long_files_keep_their_keys_as_written(read):
+    found = {name: both_ways(read, *file) for name, file in LONG_FILES.items()}
+    assert list(found["spaced quotes"]) == list("abc")
+    assert list(found["postcodes"]) == ["02134", "2134"]
+    assert list(found["decimal subjects"].index.unique(0)) == ["1.1", "1.10"]
+    assert (found["a row of commas"].to_numpy() == TALL[:400].to_numpy()).all()
 
 
 @given(st.sampled_from(sorted(SHAPES)), EDITS)

@@ -1,5 +1,6 @@
 import datetime as dt
 import io
+import re
 import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,6 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from sparsevar import read_series
 from sparsevar._data import limits
-from sparsevar._io import workbooks
 
 DAYS = [dt.datetime(2020, 1, 31), dt.datetime(2020, 2, 29), dt.datetime(2020, 3, 31)]
 
@@ -71,16 +71,49 @@ def test_sheets_by_name_and_position(tmp_path, old):
         read_series(path, sheet="uk")
 
 
-def test_cells_are_those_that_openpyxl_reads(tmp_path):
+def test_east_asian_date_formats_are_dates(tmp_path):
+    def renumber(name, content):
+        return re.sub(rb'<xf numFmtId="16\d"', b'<xf numFmtId="31"', content)
+
+    path = repacked(save(tmp_path / "book", {"a": [["日付", "x"], *table(DAYS)[1:]]}), renumber)
+    assert read_series(path)["x"].to_dict() == dict(zip(DAYS, [0.5, 1.5, 2.5], strict=True))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_hidden_sheet_is_read_only_if_asked_for_and_escapes_are_undone(tmp_path):
+    path = save(tmp_path / "book", {"old": table(DAYS), "new": table(DAYS, "net_x000D_\nsales")})
+    repacked(path, lambda _, content: content.replace(b'e="visible"', b'e="hidden"', 1))
+    assert list(read_series(path)) == ["net sales"]
+    assert list(read_series(path, sheet="old")) == ["x"]
+
+
+def test_formulas_that_were_never_computed(tmp_path):
+    rows = [["t", "x", "twice"], *([k, k + 0.5, f"=2*B{k + 1}"] for k in range(1, 5))]
+    path = save(tmp_path / "book", {"a": table(DAYS), "b": rows})
+    assert len(read_series(path, sheet="a")) == 3
+    with pytest.raises(ValueError, match=r"'twice' has '=2\*B2'"):
+        read_series(path, sheet="b")
+    repacked(path, lambda _, content: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", content))
+    with pytest.warns(UserWarning, match="never computed"):
+        read_series(path, sheet="b")
+
+
+def test_a_table_of_contents_and_notes_under_the_header_are_passed_over(tmp_path):
+    quarters = pd.date_range("2010-03", periods=24, freq="3MS").to_pydatetime()
+    contents = [["Title", "Kind", "Count"], *([f"Item {k}", "Trend", 24] for k in "abcde")]
+    notes = [[None, "a", "b"], ["Unit", "t", "t"], ["Start", *quarters[[0, 0]]], ["Count", 24, 24]]
+    data = [[time, k, -k] for k, time in enumerate(quarters)]
+    with pytest.warns(UserWarning, match="'Data' was read.*'Unit'.*'Count'"):
+        found = read_series(save(tmp_path / "book", {"Index": contents, "Data": notes + data}))
+    assert found["b"].to_dict() == {time: -k for k, time in enumerate(quarters)}
+
+
+def test_one_far_cell_is_refused_before_its_rectangle_is_made(tmp_path):
     book = openpyxl.Workbook()
-    cells = {"B2": "é <&>", "D2": 7, "A5": -1.5e-9, "C5": True, "AB7": "#N/A", "A7": dt.time(8, 30)}
-    for place, value in cells.items():
-        book.active[place] = value
+    book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "book.xlsx")
-    (rows,) = workbooks.read_xlsx((tmp_path / "book.xlsx").read_bytes()).sheets.values()
-    ours = {(i + 1, j + 1): str(x) for i, row in enumerate(rows) for j, x in enumerate(row) if x}
-    theirs = openpyxl.load_workbook(tmp_path / "book.xlsx").active.iter_rows()
-    assert ours == {(x.row, x.column): str(x.value) for row in theirs for x in row if x.value}
+    with pytest.raises(ValueError, match="which is the limit"):
+        read_series(tmp_path / "book.xlsx")
 
 
 def test_a_workbook_that_unpacks_past_the_limit(tmp_path, monkeypatch):
