@@ -77,3 +77,12 @@ class Scaling:
     def restore(self, values: Floats) -> Floats:
         """Back to the original units."""
         return values * self.scale + self.center
+
+
+def bridged(values: Floats) -> Floats:
+    """The rows (n, q) with straight lines through the gaps, and level ones at the ends."""
+    found = np.array(values, dtype=float)
+    for j in np.flatnonzero(np.isnan(found).any(axis=0)):
+        if len(seen := np.flatnonzero(~np.isnan(found[:, j]))):
+            found[:, j] = np.interp(np.arange(len(found)), seen, found[seen, j])
+    return found

@@ -9,7 +9,8 @@ class AutoSparseVAR(SparseVAR):
     """A :class:`SparseVAR` that chooses each series' log, level and season, and the lag order.
 
     The sparse VAR describes what remains, and forecasts come back in the data's units. It takes the
-    same arguments; only the defaults of ``p``, ``transform``, ``trend`` and ``season`` differ.
+    same arguments, with "auto" as the default of ``p``, ``transform``, ``trend``, ``season``,
+    ``totals`` and ``bounds``.
 
     Examples
     --------
@@ -28,6 +29,8 @@ class AutoSparseVAR(SparseVAR):
         transform: Any = "auto",
         trend: str | None = "auto",
         season: Any = "auto",
+        totals: Any = "auto",
+        bounds: Any = "auto",
         replicate_means: str = "auto",
         penalty: str = "group",
         covariance: bool = True,

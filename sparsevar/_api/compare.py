@@ -10,6 +10,7 @@ from sparsevar._api import backtests
 from sparsevar._api.model import SparseVAR
 from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
+from sparsevar._data.totals import declared_names, with_declared
 from sparsevar._evaluation.baselines import SEASONAL, baselines, season_of
 from sparsevar._evaluation.forecasters import Foreign
 from sparsevar._evaluation.plan import Plan
@@ -78,7 +79,11 @@ def compare(
     _checks.choice("loss", loss, LOSSES)
     by = None if by is None else _checks.choice("by", by, SCORE_LEVELS)
 
-    plan = Plan.check(read_with_exog(y, exog), start, horizon, window, level)
+    panel = read_with_exog(y, exog)
+    declared = [x.totals for x in models.values() if isinstance(x, SparseVAR)]
+    if len(declared) == len(models) and len({tuple(declared_names(x)) for x in declared}) == 1:
+        panel = with_declared(panel, declared[0])  # Totals are scored if every model has them.
+    plan = Plan.check(panel, start, horizon, window, level)
     jobs = {name: x._job(plan.panel) for name, x in models.items() if isinstance(x, SparseVAR)}
     periods = tuple(period for job in jobs.values() for period in job.spec.periods)
     if baseline == SEASONAL and not periods:

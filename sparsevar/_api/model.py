@@ -19,21 +19,23 @@ from sparsevar._api.summary import Summary, arguments_table
 from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
+from sparsevar._data.totals import only_series, with_declared
 from sparsevar._dynamics import connectedness, responses, stability
 from sparsevar._dynamics.connectedness import Spillover
 from sparsevar._dynamics.responses import Shock
 from sparsevar._evaluation.diagnostics import diagnose
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting import in_sample, joining, labelled
+from sparsevar._forecasting import fills, in_sample, joining, labelled
+from sparsevar._forecasting.rows import read_rows
 from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
 from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
-from sparsevar._var import fitting
 from sparsevar._var.advice import advise
+from sparsevar._var.aggregates import fit_jointly
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 from sparsevar._words import NETWORKS, SHOCKS
@@ -73,6 +75,12 @@ class SparseVAR(BaseEstimator):
         A level that moves, a straight line, or whatever each series needs.
     season : number, list of numbers or "auto", optional
         Periods in rows. "auto" tries those that the index suggests, where the data bear them out.
+    totals : mapping or "auto", optional
+        From a name to a list of series, or to a mapping from series to weights. Each total is one
+        more column of every forecast, and ``y`` need not hold it. "auto" finds the columns that
+        are sums of others, or that add up to a constant.
+    bounds : (low, high), mapping by series or "auto", optional
+        None is an open end. "auto" keeps at or above zero what has always been so.
     replicate_means : {"auto", "common", "separate"}
         "auto" lets replicates' means lie as far apart as the data show. With ``alpha=0`` or
         ``adaptive=False`` it means "common".
@@ -125,6 +133,8 @@ class SparseVAR(BaseEstimator):
         transform: Any = None,
         trend: str | None = None,
         season: Any = None,
+        totals: Any = None,
+        bounds: Any = None,
         replicate_means: str = "auto",
         penalty: str = "group",
         covariance: bool = True,
@@ -148,6 +158,8 @@ class SparseVAR(BaseEstimator):
         self.transform = transform
         self.trend = trend
         self.season = season
+        self.totals = totals
+        self.bounds = bounds
         self.replicate_means = replicate_means
         self.penalty = penalty
         self.covariance = covariance
@@ -171,7 +183,7 @@ class SparseVAR(BaseEstimator):
         cls, p: int | str = 2, penalty: str = "group", covariance: bool = True, **params: Any
     ) -> Self:
         """An unfitted model set to the paper's procedure; ``params`` go to the constructor."""
-        plain = dict.fromkeys(("transform", "trend", "season"))
+        plain = dict.fromkeys(("transform", "trend", "season", "totals", "bounds"))
         settings: dict[str, Any] = {**PUBLISHED, "own_lags": "penalized", **plain, **params}
         return cls(p, penalty=penalty, covariance=covariance, **settings)
 
@@ -185,12 +197,12 @@ class SparseVAR(BaseEstimator):
 
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit to ``y``, with exogenous series for the same times if given."""
-        panel = read_with_exog(y, exog)
+        panel = self._read(y, exog)
         job = self._job(panel)
         spec = job.spec
         panel.require_each_longer(max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
         with self._bar("fitting"):
-            fit = fitting.fit_panel(panel, spec, job.runner.n_threads).fit
+            fit, _ = fit_jointly(panel, spec, job.runner.n_threads)
             self._adopt(replace(fit, notes=fit.notes | advise(fit, panel, spec)), self.get_params())
         warn_once_each(self._fit.warnings())
         return self
@@ -201,7 +213,7 @@ class SparseVAR(BaseEstimator):
         ``y`` starts at the next time, or earlier: rows that the model holds already are replaced.
         """
         fit = self._fitted
-        self._fit = joining.updated(fit, read_with_exog(y, exog, fit.end.names, fit.end.exog_names))
+        self._fit = joining.updated(fit, read_rows(fit, y, exog))
         return self
 
     def forecast(
@@ -254,13 +266,13 @@ class SparseVAR(BaseEstimator):
         For a series in logs that is the mean of the log. A ragged last row gives a nowcast.
         """
         with self._bar("filling"):
-            return in_sample.filled(self._fitted, y, exog)[0]
+            return fills.filled(self._fitted, y, exog)[0]
 
     def fill_interval(self, y: Any, level: float = 0.95, exog: Any = None) -> Interval:
         """``(point, lower, upper)`` for :meth:`fill`. An observed value is its own bounds."""
         level = _checks.fraction("level", level)
         with self._bar("filling"):
-            point, lower, upper = in_sample.filled(self._fitted, y, exog, level)
+            point, lower, upper = fills.filled(self._fitted, y, exog, level)
         return point, lower, upper
 
     def backtest(
@@ -289,7 +301,9 @@ class SparseVAR(BaseEstimator):
         level : float, optional
             Also give intervals of this level, with their coverage and score.
         """
-        plan = Plan.check(read_with_exog(y, exog), start, horizon, window, level)
+        plan = Plan.check(
+            with_declared(read_with_exog(y, exog), self.totals), start, horizon, window, level
+        )
         return backtests.backtest(self._job(plan.panel), plan, retune_every)
 
     def residuals(self, y: Any, exog: Any = None) -> pd.DataFrame:
@@ -337,7 +351,7 @@ class SparseVAR(BaseEstimator):
         given: Any = None,
         random_state: Any = None,
     ) -> pd.DataFrame:
-        """A random path of n rows with Gaussian shocks, starting where :meth:`forecast` would.
+        """A random path of n rows, from the distribution of :meth:`forecast_quantiles`.
 
         With a number of ``paths``, the rows are indexed (path, time).
         """
@@ -378,7 +392,7 @@ class SparseVAR(BaseEstimator):
         ``frequency`` is the share of random halves of ``y`` that give it over 0.15.
         ``score`` grows with its probability and size in all of these.
         """
-        panel = read_with_exog(y, exog)
+        panel = self._read(y, exog)
         return refits.rank_edges(self._job(panel), panel, n_resamples, kind)
 
     def test_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
@@ -387,7 +401,7 @@ class SparseVAR(BaseEstimator):
         The columns are ``source``, ``target``, the F ``statistic``, ``p_value`` and ``q_value``.
         Among the pairs with a q-value under 0.1, about a tenth at most are expected to be false.
         """
-        panel = read_with_exog(y, exog)
+        panel = self._read(y, exog)
         return refits.test_edges(self._job(panel), panel)
 
     def replicate_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
@@ -395,7 +409,7 @@ class SparseVAR(BaseEstimator):
 
         Rows are indexed by replicate. The model is unchanged.
         """
-        panel = read_with_exog(y, exog)
+        panel = self._read(y, exog)
         return refits.replicate_edges(self._job(panel), panel)
 
     def irf(
@@ -476,7 +490,7 @@ class SparseVAR(BaseEstimator):
         order: Any = None,
     ) -> pd.DataFrame:
         """Columns "total", "to", "from" and "net", for a window that ends every ``stride`` rows."""
-        panel = read_with_exog(y, exog)
+        panel = self._read(y, exog)
         spillover = Spillover.check(steps, kind, order, band, panel.names)
         return refits.rolling_connectedness(self._job(panel), panel, window, spillover, stride)
 
@@ -526,7 +540,12 @@ class SparseVAR(BaseEstimator):
     def _bar(self, name: str) -> AbstractContextManager[object]:
         return Runner(progress=bool(self.progress)).bar(name)
 
+    def _read(self, y: Any, exog: Any) -> Panel:
+        """Data to fit to, without the columns of declared totals."""
+        return only_series(read_with_exog(y, exog), self.totals)
+
     def _job(self, panel: Panel) -> Job:
+        panel = only_series(panel, self.totals)
         said = self._fit.warnings() if hasattr(self, "_fit") else []
         return replace(Job.check(self.get_params(), panel), said=frozenset(map(str, said)))
 

@@ -16,6 +16,7 @@ from sparsevar._components.fixed import fit_fixed_parts
 from sparsevar._components.parts import Components, smooth
 from sparsevar._components.request import Request
 from sparsevar._components.seasons import Season
+from sparsevar._components.ties import find_ties
 from sparsevar._components.transforms import CHOSEN_LOG, NONE, OPEN, Transforms
 from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory, progress
@@ -57,8 +58,24 @@ def fit_components(
     rate_weights = np.where(logs, weights[-1], weights[0])
     mean_rates = rates.T @ rate_weights / rate_weights.sum(axis=0)
     mean_rates[mean_rates < _STILL] = 0.0
+    if request.trend == "auto":
+        in_logs = bool(2 * logs.sum() > may_log.sum())
+        tied = (
+            _tied(options[-1], sample, may_log) if in_logs else _tied(options[0], sample, ~no_logs)
+        )
+        # The VAR keeps tied series together, and for that it must see their levels.
+        logs[tied], mean_rates[:, tied] = in_logs, 0.0
     progress.tick()
     return replace(_merge(options[0], options[-1], logs), rates=mean_rates)
+
+
+def _tied(fixed: Components, sample: Panel, eligible: Bools) -> Bools:
+    """Which series are in a cointegrating relation, after these fixed parts."""
+    remainder = fixed.decompose(max(sample.replicates, key=len), sample).remainder
+    tied = np.zeros(len(eligible), bool)
+    for tie in find_ties(remainder, eligible):
+        tied[tie.members] = True
+    return tied
 
 
 def _possible_logs(panel: Panel, asked: Transforms) -> tuple[Transforms, Bools]:

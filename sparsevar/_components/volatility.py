@@ -65,12 +65,17 @@ class ShockModel:
         now = self.mix * (_KERNELS[:, MEMORY - len(excess) :] @ excess)
         return _expected_root(_PERSISTENCE ** np.arange(steps)[:, None] @ now) ** 2
 
-    def quantile(self, probability: float, n_rows: int, single: Floats) -> Floats:
-        """The quantile of an error of which the share ``single`` is one shock, the rest many."""
-        freedom = max(n_rows - 1, 1)
-        of_one = self.scales[0] * stdtrit(1 / np.maximum(self.tail, 1 / freedom), probability)
-        of_many = self.scales[1] * stdtrit(freedom, probability)
-        return np.asarray(single * of_one + (1 - single) * of_many)
+    def past_volatility(self, errors: Floats) -> Floats:
+        """The size over the usual that was to be expected of each of these errors, (n, q)."""
+        excess = np.nan_to_num(np.sqrt(np.abs(errors)) / self.usual - 1)
+        expected = np.einsum("kq,kqn->nq", self.mix, _moving_averages(excess.T))
+        return _expected_root(expected) ** 2
+
+    def quantiles(self, probabilities: Floats, n_rows: int) -> Floats:
+        """The quantiles (2, probabilities, q) of one error, and of a sum of many."""
+        freedom, probabilities = max(n_rows - 1, 1), probabilities[:, None]
+        of_one = self.scales[0] * stdtrit(1 / np.maximum(self.tail, 1 / freedom), probabilities)
+        return np.array([of_one, self.scales[1] * stdtrit(freedom, probabilities)])
 
 
 def _mean(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics.responses import Shock
-from sparsevar._forecasting.distribution import shock_root
+from sparsevar._forecasting.linear import shock_root
 from sparsevar._typing import Floats
 from sparsevar._var.fit import Fit, InitialRows
 from sparsevar._var.fitting import fit_var

@@ -1,113 +1,180 @@
-"""The future of one replicate: its medians, and how it deviates from them.
+"""One replicate's future. Medians, quantiles, paths, scenarios and totals are views of it.
 
-On the standardized scale of the series, or of their logs, the deviations are linear in white
-noise: first that of the history's last gaps, then that of each step's shocks.
+Each value has a distribution of its own, with the current volatility, tails and bounds. A Gaussian
+copula joins them: that of the VAR, changed so that sums vary as their own models say. A total is
+the sum of its members in every path.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import vstack
+from scipy.special import stdtrit
 
-from sparsevar._components.volatility import MEMORY
+from sparsevar._data.bounds import Bounds
 from sparsevar._data.panel import Future, Panel, Replicate
-from sparsevar._forecasting.history import FilledHistory, first_relevant_row, known_exog
-from sparsevar._typing import Bools, Floats
+from sparsevar._data.totals import weighted_sums
+from sparsevar._forecasting import scenarios, variances
+from sparsevar._forecasting.history import FilledHistory, first_relevant_row
+from sparsevar._forecasting.linear import LinearForecast
+from sparsevar._forecasting.marginals import Marginals
+from sparsevar._forecasting.reconciliation import SumSpreads, enforce, reconcile
+from sparsevar._typing import Floats
+from sparsevar._var.aggregates import aggregated
 from sparsevar._var.fit import Fit
-from sparsevar._var.process import Process, require_finite
+from sparsevar._var.offsets import offsets
+
+_PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 4_000_000
+"""Seeded paths give the totals' quantiles: to 2% of their width, or 6% for the largest models."""
 
 
 @dataclass(frozen=True)
 class PredictiveDistribution:
-    """One replicate's future under a fit."""
+    """Results have a column for each series, and then for each declared total."""
 
-    fit: Fit
-    median: Floats
-    """(steps, q) in the user's units."""
-    state_root: Floats
-    """(at least order, q, r) a square root of the covariance of the last remainders."""
-    errors: Floats
-    """The last one-step errors, in their standard deviations; NaN where they are unknown."""
-    mean_variance: Floats
-    """(q,) of the replicate's own mean."""
-    known: Bools | None = None
-    """(steps, q) the cells that a scenario gives."""
-    fixed: Floats | None = None
-    """(noise, k) orthonormal directions of the noise that a scenario has settled."""
+    linear: LinearForecast
+    bounds: Bounds
+    sums: Floats
+    """(steps, k) the totals that are constant or given, and NaN for the others."""
+    spreads: SumSpreads | None = None
 
     @classmethod
     def from_history(
         cls, fit: Fit, panel: Panel, part: Replicate, future: Future, mean: Floats
     ) -> Self:
         """``part.exog`` is NaN where it was not given; ``mean`` is an offset and its variance."""
-        process, order, found = fit.process, fit.process.order, fit.components
         past = FilledHistory.condition(fit, panel, part, mean[0], first_relevant_row(fit, part))
-        split = None if found is None else found.decompose(past.part, panel, future)
-        values = past.part.values if split is None else split.remainder[: len(part)]
-        all_exog = np.vstack([part.exog, future.exog]) if split is None else split.exog
-        past_exog, future_exog = np.split(all_exog, [len(part)])
-        recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
-        z = process.scaling.standardize(values[recent] - mean[0])
+        linear = LinearForecast.from_history(past, part, panel, future, mean)
+        constants = np.where(fit.totals.varying, np.nan, fit.totals.constants)
+        found = cls(linear, fit.bounds.after(part, panel), np.tile(constants, (linear.steps, 1)))
+        if fit.aggregates is not None:
+            weights, own_fit = fit.aggregates.weights, fit.aggregates.fit
+            sums = aggregated(panel, weights, (past.part,))
+            own_mean = offsets(own_fit, sums)[0]
+            direct = cls.from_history(own_fit, sums, sums.replicates[0], future, own_mean)
+            linear, spreads = reconcile(linear, found.marginals, fit.aggregates, direct.marginals)
+            found = replace(found, linear=linear, spreads=spreads)
+        return found._with_centre_at_sums()
 
-        # The rows that the day lacks are as unknown as any without a past.
-        today, state_root = min(part.depth[-1] + 1, len(z)), past.state_root()
-        present = slice(len(z) - min(today, order), None)
-        absent = ((max(order - today, 0), 0), (0, 0))
-        exog = np.pad(past_exog[recent][present].astype(float), absent, constant_values=np.nan)
-        drift = process.drift(np.vstack([known_exog(fit, exog), future_exog]))
-        path = process.scaling.restore(process.run(np.pad(z[present], absent), drift)) + mean[0]
-        if today < order:
-            state_root = _after_absent(state_root[len(state_root) - today :], order - today)
+    def given(self, cells: Floats) -> Self:
+        """The distribution in a scenario, whose cells (steps, columns) are NaN where it is free."""
+        totals, q = self.linear.fit.totals, self.linear.fit.process.q
+        values = np.where(np.isin(np.arange(q), totals.columns), np.nan, cells[:, :q])
+        given_sums = np.where(totals.varying, cells[:, totals.columns], np.nan)
+        linear = scenarios.condition(self.linear, values, given_sums)
+        sums = np.where(totals.varying, given_sums, self.sums)
+        return replace(self, linear=linear, sums=sums)._with_centre_at_sums()
 
-        errors: Floats = np.empty((0, process.q))
-        if fit.shock_model is not None and len(z) > order:
-            z[np.isnan(part.values[recent])] = np.nan
-            errors = process.scaled_residuals(z, past_exog[recent])
-            errors[part.depth[recent][order:] < order] = np.nan
-        median = path if split is None else require_finite(split.restore(path))
-        return cls(fit, median, state_root, errors, mean[1])
+    @cached_property
+    def marginals(self) -> Marginals:
+        """The distribution of each series at each step."""
+        linear = self.linear
+        variance, single = variances.of_errors(linear)
+        size = np.sqrt(variance) * (1.0 if self.spreads is None else self.spreads.stretch())
+        return Marginals(linear.fit, self.bounds, linear.centre, size, single)
 
-    def deviations(self, noise: Floats) -> Iterator[Floats]:
-        """(q, k) for each step, from noise (n, k) that is zero past its n rows."""
-        r, q, root = self.state_root.shape[-1], self.fit.process.q, shock_root(self.fit.process)
-        shocks = (root @ noise[i : i + q] for i in range(r, len(noise), q))
-        states = propagate(self.fit, self.state_root @ noise[:r], shocks)
-        return islice(states, len(self.state_root), len(self.state_root) + len(self.median))
+    def median(self) -> Floats:
+        """(steps, columns). A total's is that of the sum, and not the sum of the medians."""
+        fit = self.linear.fit
+        median = fit.totals.with_columns(self.bounds.clip(self.linear.centre))
+        return self._with_totals(median[None], [0.5])[0]
+
+    def quantiles(self, probabilities: Sequence[float]) -> Floats:
+        """(probabilities, steps, columns)."""
+        of_series = self.marginals.quantiles(probabilities)
+        return self._with_totals(self.linear.fit.totals.with_columns(of_series), probabilities)
 
     def simulate(self, rng: np.random.Generator, paths: int) -> Floats:
-        """(paths, steps, q) in the user's units, with Gaussian shocks."""
-        shocks = rng.standard_normal((paths, self.median.size))
-        noise = np.hstack(
-            [rng.standard_normal((paths, self.state_root.shape[-1])), shocks]
-        ).T.copy()
-        if self.fixed is not None:
-            early = noise[: len(self.fixed)]
-            early -= self.fixed @ (self.fixed.T @ early)
-        with np.errstate(over="ignore", invalid="ignore"):
-            deviations = np.array(list(self.deviations(noise))).transpose(2, 0, 1)
-        if self.known is not None:
-            deviations[:, self.known] = 0.0
-        return require_finite(self.fit.moved(self.median, deviations))
+        """(paths, steps, columns)."""
+        noise = rng.standard_normal((paths, self.linear.n_noise)).T
+        if self._all_spreads is None:
+            return self._paths(noise, 0)
+        pilot = self._pilot_noise()
+        return self._paths(np.hstack([pilot, noise]), pilot.shape[1], skip=pilot.shape[1])
 
+    def _paths(self, noise: Floats, n_pilot: int, skip: int = 0) -> Floats:
+        """A path for each column of noise after ``skip``. The first ``n_pilot`` are seeded."""
+        totals, marginals = self.linear.fit.totals, self.marginals
+        scores: Floats = self.linear.free_deviations(noise) / self._deviation_std
+        if self._all_spreads is not None:
+            scores = self._all_spreads.correlate(scores, marginals.spread, n_pilot)
+        paths = marginals.at_scores(scores[skip:])
+        if not np.isnan(self.sums).all():
+            paths = enforce(paths, totals.weights, self.sums, marginals.spread, self.bounds)
+        return totals.with_columns(paths)
 
-def propagate(
-    fit: Fit, start: list[Floats] | Floats, shocks: Iterable[Floats] = ()
-) -> Iterator[Floats]:
-    """The series' deviations (q, k) without end, from remainders ``start`` and later shocks."""
-    remainders = chain(start, fit.process.evolve(start, shocks))
-    return remainders if fit.components is None else fit.components.to_series(remainders)
+    def _with_totals(self, quantiles: Floats, probabilities: Sequence[float]) -> Floats:
+        """The quantiles, with the totals' columns from the distribution of their sums."""
+        fit = self.linear.fit
+        columns = fit.totals.columns[fit.totals.varying]
+        if not len(columns):
+            return quantiles
+        if self._is_gaussian:
+            standard = stdtrit(fit.n_rows - 1, np.array(probabilities))[:, None, None]
+            of_totals = fit.totals.sums(self.linear.centre) + standard * self._std_of_totals()
+            quantiles[..., columns] = of_totals[..., fit.totals.varying]
+        else:
+            noise = self._pilot_noise()
+            paths = self._paths(noise, noise.shape[1])[..., columns]
+            quantiles[..., columns] = np.quantile(paths, probabilities, axis=0)
+        return quantiles
 
+    @property
+    def _is_gaussian(self) -> bool:
+        """Whether it is the textbook's, in which sums need no paths."""
+        fit, unbounded = self.linear.fit, np.isinf([self.bounds.low, self.bounds.high]).all()
+        plain = fit.shock_model is None and not fit.logged.any() and unbounded
+        return bool(plain and np.isnan(self.sums).all())
 
-def shock_root(process: Process, variance: Floats | None = None) -> Floats:
-    """A square root of Ω⁻¹, or of the covariance with its correlations and these variances."""
-    share = process.scaling.varies if variance is None else variance / process.covariance.diagonal()
-    return np.asarray(process.cholesky * np.sqrt(share, dtype=float)[:, None])
+    def _std_of_totals(self) -> Floats:
+        """(steps, k) in a Gaussian distribution."""
+        roots = self.linear.free_deviations(np.eye(self.linear.n_noise))
+        roots *= self.marginals.size * self.linear.slope / self._deviation_std
+        return np.asarray(np.linalg.norm(self.linear.fit.totals.sums(roots), axis=0))
 
+    @cached_property
+    def _deviation_std(self) -> Floats:
+        std = np.sqrt(variances.of_deviations(self.linear))
+        return np.where(std > 0, std, np.inf)
 
-def _after_absent(state_root: Floats, n: int) -> Floats:
-    _, q, r = state_root.shape
-    longer = np.pad(state_root, ((n, 0), (0, 0), (0, n * q)))
-    longer[:n, :, r:] = np.eye(n * q).reshape(n, q, -1)
-    return longer
+    @cached_property
+    def _all_spreads(self) -> SumSpreads | None:
+        """The spreads that the sums' own models give, and none for sums that are settled."""
+        settled = ~np.isnan(self.sums)
+        if not settled.any():
+            return self.spreads
+        always = settled.all(axis=0)
+        weights, ratio = (
+            self.linear.fit.totals.weights[always],
+            np.zeros(self.sums[:, always].shape),
+        )
+        if self.spreads is None:
+            return SumSpreads(weights, ratio) if always.any() else None
+        return SumSpreads(
+            vstack([self.spreads.weights, weights], "csr"), np.hstack([self.spreads.ratio, ratio])
+        )
+
+    def _pilot_noise(self) -> Floats:
+        """Seeded noise in opposite pairs, so that a symmetric sum has its exact median."""
+        n = self.linear.n_noise
+        paths = np.clip(_PILOT_CELLS // n, _FEWEST_PILOT_PATHS, _PILOT_PATHS)
+        half = np.random.default_rng(0).standard_normal((n, paths // 2))
+        return np.hstack([half, -half])
+
+    def _with_centre_at_sums(self) -> Self:
+        """The distribution with centres that have the constant and given sums."""
+        if np.isnan(self.sums).all():
+            return self
+        linear, weights = self.linear, self.linear.fit.totals.weights
+        spread = self.marginals.size * np.abs(linear.slope)
+        centre = enforce(self.bounds.clip(linear.centre), weights, self.sums, spread, self.bounds)
+        missed = np.abs(weighted_sums(weights, centre) - self.sums)
+        given = linear.fit.totals.varying
+        if (missed > 1e-6 * weighted_sums(abs(weights), np.abs(centre)))[:, given].any():
+            raise ValueError(
+                "given sets a total that its members cannot reach, as they are given or bounded."
+            )
+        return replace(self, linear=replace(linear, centre=centre))

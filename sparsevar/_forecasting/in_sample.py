@@ -1,4 +1,4 @@
-"""A fit applied to rows that the user has: their residuals, score, components and fills."""
+"""A fit applied to rows that the user has: their residuals, score and components."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sparsevar._components.means import without
-from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
-from sparsevar._forecasting import intervals
-from sparsevar._forecasting.history import FilledHistory
 from sparsevar._forecasting.joining import with_held_rows
+from sparsevar._forecasting.rows import read_rows, read_without_exog
 from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fit import Fit
 from sparsevar._var.offsets import offsets
-from sparsevar._var.process import require_finite
 from sparsevar._var.stack import Stack
 
 PARTS = ("level", "season", "remainder")
@@ -24,12 +21,12 @@ PARTS = ("level", "season", "remainder")
 
 def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """One-step errors for the rows with a full past; NaN exactly where y is missing."""
-    return _residuals(fit, read_with_exog(y, exog, fit.end.names, fit.end.exog_names))
+    return _residuals(fit, read_rows(fit, y, exog))
 
 
 def score(fit: Fit, y: Any, exog: Any) -> float:
     """Minus the mean absolute one-step error in the user's units, over each series' mean change."""
-    own = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
+    own = read_rows(fit, y, exog)
     panel = with_held_rows(fit, own)
     actual = own.frame([x.values for x in own.replicates], [x.index for x in own.replicates])
     errors = _residuals(fit, panel).reindex(actual.index).to_numpy()
@@ -65,9 +62,8 @@ def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
 
 def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """Columns (component, series), which add up to the transformed series."""
-    needed = exog is not None or driven(fit)
-    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names if needed else None)
-    panel = panel if needed else with_unknown_exog(panel, fit)
+    needs_exog = exog is not None or driven(fit)
+    panel = read_rows(fit, y, exog) if needs_exog else read_without_exog(fit, y, "y")
     blocks = []
     for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
         level: Floats
@@ -85,37 +81,6 @@ def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
         [PARTS, panel.names.to_flat_index()], names=["component", "series"]
     )
     return panel.frame(blocks, [part.index for part in panel.replicates], columns)
-
-
-def filled(fit: Fit, y: Any, exog: Any, level: float | None = None) -> list[pd.DataFrame]:
-    """``y`` without its gaps; with a ``level``, also their lower and upper bounds."""
-    panel = read_with_exog(y, exog, fit.end.names, fit.end.exog_names)
-    tables = []
-    for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
-        past = FilledHistory.condition(fit, panel, part, mean)
-        tables.append([require_finite(np.array(past.part.values, dtype=float))])
-        if level is not None:
-            tables[-1].extend(intervals.of_fills(past, intervals.tails(level)))
-    times = [part.index for part in panel.replicates]
-    frames = [panel.frame(blocks, times) for blocks in zip(*tables, strict=True)]
-    return [_laid_out_as(y, frame) for frame in frames]
-
-
-def _laid_out_as(y: Any, frame: pd.DataFrame) -> pd.DataFrame:
-    """In the order of the user's own frame and with its other columns, if it has the same rows."""
-    alike = isinstance(y, pd.DataFrame) and len(y) == len(frame)
-    if not (alike and frame.columns.isin(y.columns).all() and y.index.isin(frame.index).all()):
-        return frame
-    found = y.copy()
-    found[frame.columns] = frame
-    return found
-
-
-def with_unknown_exog(panel: Panel, fit: Fit) -> Panel:
-    """The panel with NaN for all of the model's exogenous series."""
-    m = len(fit.end.exog_names)
-    parts = (replace(x, exog=np.broadcast_to(np.nan, (len(x), m))) for x in panel.replicates)
-    return replace(panel, replicates=tuple(parts), exog_names=fit.end.exog_names)
 
 
 def driven(fit: Fit) -> bool:

@@ -44,11 +44,12 @@ def updated(fit: Fit, panel: Panel) -> Fit:
         if not panel.timed:
             part = replace(part, index=calendar.following(held.index, held.step, len(part)))
         parts[held.key] = _moved_on(held, part, panel.where(part))
+        fit = replace(fit, stated_bounds=fit.bounds.after(part, panel))
     end = replace(fit.end, replicates=tuple(parts.values()))
     if fit.means is not None:
         means, variances = offsets(fit, end).swapaxes(0, 1)
         fit = replace(fit, means=replace(fit.means, offsets=means, offset_variances=variances))
-    return replace(fit, end=last_rows(end, fit.process, fit.components, fit.shock_model))
+    return replace(fit, end=last_rows(end, fit))
 
 
 def warn_if_short(fit: Fit, panel: Panel) -> None:

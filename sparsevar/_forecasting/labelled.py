@@ -11,11 +11,12 @@ from sparsevar._data import calendar
 from sparsevar._data.exog import read_future
 from sparsevar._data.panel import Future, Panel, Replicate
 from sparsevar._data.scenario import read_given
-from sparsevar._data.tables import read_panel
-from sparsevar._forecasting import intervals, scenarios
 from sparsevar._forecasting.distribution import PredictiveDistribution
-from sparsevar._forecasting.in_sample import driven, with_unknown_exog
+from sparsevar._forecasting.in_sample import driven
 from sparsevar._forecasting.joining import warn_if_short, with_held_rows
+from sparsevar._forecasting.linear import LinearForecast
+from sparsevar._forecasting.marginals import tails
+from sparsevar._forecasting.rows import read_without_exog
 from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.ends import conditioning_start, last_rows
@@ -52,37 +53,37 @@ class LabelledForecast:
                 PredictiveDistribution.from_history(fit, panel, known, future, mean)
             )
         if given is not None:
-            fixed = read_given(given, panel, times)
-            for part, index, distribution, cells in zip(
-                parts, times, distributions, fixed, strict=True
-            ):
-                _require_possible(distribution, replace(part, values=cells, index=index), panel)
-            distributions = list(map(scenarios.given, distributions, fixed))
+            fixed = read_given(given, replace(panel, names=fit.totals.names(panel.names)), times)
+            for r, (part, cells) in enumerate(zip(parts, fixed, strict=True)):
+                scenario = replace(part, values=cells[:, : fit.process.q], index=times[r])
+                _require_possible(distributions[r].linear, scenario, panel)
+                bounds = distributions[r].bounds.after(scenario, panel, "In given,")
+                distributions[r] = replace(distributions[r], bounds=bounds).given(cells)
         return cls(fit, panel, times, distributions)
 
     def forecast(self) -> pd.DataFrame:
         """Medians, which without a log are also the means."""
-        return self._frame([distribution.median for distribution in self.distributions])
+        return self._frame([distribution.median() for distribution in self.distributions])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """Those, with lower and upper bounds."""
-        bounds = intervals.ahead(self.fit, self.distributions, intervals.tails(level))
-        lower, upper = zip(*bounds, strict=True)
-        return self.forecast(), self._frame(list(lower)), self._frame(list(upper))
+        quantiles = [x.quantiles([0.5, *tails(level)]) for x in self.distributions]
+        median, lower, upper = (self._frame(list(x)) for x in zip(*quantiles, strict=True))
+        return median, lower, upper
 
     def quantiles(self, probabilities: list[float]) -> pd.DataFrame:
         """Columns (series, quantile)."""
-        found = intervals.ahead(self.fit, self.distributions, probabilities)
+        found = [x.quantiles(probabilities) for x in self.distributions]
         columns = pd.MultiIndex.from_product(
-            [self.panel.names.to_flat_index(), probabilities], names=["series", "quantile"]
+            [self._names.to_flat_index(), probabilities], names=["series", "quantile"]
         )
         blocks = [x.transpose(1, 2, 0).reshape(-1, len(columns)) for x in found]
         return self.panel.frame(blocks, self.times, columns)
 
     def simulate(self, rng: np.random.Generator, paths: int | None) -> pd.DataFrame:
         """Random paths of each replicate; a number of them adds a first level to the index."""
-        k, one = paths or 1, self.forecast()
-        memory.require(60 * k * one.size, "These paths", "Ask for fewer paths or steps.")
+        k, one = paths or 1, self._frame([np.zeros((len(x), len(self._names))) for x in self.times])
+        memory.require(100 * k * one.size, "These paths", "Ask for fewer paths or steps.")
         values = np.concatenate(
             [distribution.simulate(rng, k) for distribution in self.distributions], axis=1
         )
@@ -98,13 +99,17 @@ class LabelledForecast:
             )
         return pd.DataFrame(values.reshape(len(index), -1), index, one.columns)
 
+    @property
+    def _names(self) -> pd.Index:
+        return self.fit.totals.names(self.panel.names)
+
     def _frame(self, blocks: list[Floats]) -> pd.DataFrame:
-        return self.panel.frame(blocks, self.times)
+        return self.panel.frame(blocks, self.times, self._names)
 
 
-def _require_possible(distribution: PredictiveDistribution, given: Replicate, panel: Panel) -> None:
+def _require_possible(linear: LinearForecast, given: Replicate, panel: Panel) -> None:
     """A series that is modelled in logs cannot reach zero, or change its sign."""
-    impossible = distribution.fit.logged & (given.values * np.sign(distribution.median) <= 0)
+    impossible = linear.fit.logged & (given.values * np.sign(linear.centre) <= 0)
     if impossible.any():
         row, j = np.argwhere(impossible)[0]
         raise ValueError(
@@ -125,8 +130,8 @@ def _exog_rows(fit: Fit, part: Replicate) -> int:
 
 def _read_history(fit: Fit, history: Any) -> tuple[Panel, Floats]:
     """The rows that forecasts depend on, with NaN for unknown exog, and the replicates' offsets."""
-    panel = with_unknown_exog(read_panel(history, "history", fit.end.names), fit)
+    panel = read_without_exog(fit, history, "history")
     panel = with_held_rows(fit, panel)
     panel.require_each_longer(fit.process.order + fit.lost - 1, "history")
     warn_if_short(fit, panel)
-    return last_rows(panel, fit.process, fit.components, fit.shock_model), offsets(fit, panel)
+    return last_rows(panel, fit), offsets(fit, panel)

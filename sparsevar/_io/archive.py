@@ -19,16 +19,18 @@ from sparsevar._components.parts import Components
 from sparsevar._components.seasons import Season
 from sparsevar._components.transforms import Transforms
 from sparsevar._components.volatility import ShockModel
+from sparsevar._data.bounds import Bounds
 from sparsevar._data.calendar import Step, following
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.totals import CONSTANT, Totals
 from sparsevar._io.atomic import replacing
 from sparsevar._io.labels import decode, encode
 from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._var.fit import Fit, InitialRows
+from sparsevar._var.fit import Aggregates, Fit, InitialRows
 from sparsevar._var.process import Process
 from sparsevar._version import __version__
 
@@ -43,6 +45,7 @@ _SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
 _MEANS = {name: name for name in ("common", "between", "within", "persistence")}
 _OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
 """From a member's name to its field's."""
+_BOUNDS = ("low", "high", "stated")
 _TRANSFORMS = ("links", "differences", "floor")
 _VERSION_1 = {
     "class": "SparseVAR",
@@ -133,6 +136,9 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "givens": fit.initial_rows is not None,
         "means": fit.means is not None,
         "notes": fit.notes,
+        "totals": None if fit.stated_totals is None else encode(fit.totals.declared),
+        "bounds": fit.stated_bounds is not None,
+        "aggregates": None if fit.aggregates is None else _document({}, fit.aggregates.fit),
     }
 
 
@@ -180,6 +186,15 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
     if fit.means is not None:
         for key, field in (_MEANS | _OFFSETS).items():
             yield f"means/{key}", getattr(fit.means, field)
+    if fit.stated_totals is not None:
+        yield from ((f"totals/{key}", getattr(fit.totals, key)) for key in ("columns", "constants"))
+        yield from ((f"totals/{key}", getattr(fit.totals.weights, key)) for key in _CSR)
+    if fit.stated_bounds is not None:
+        yield from ((f"bounds/{key}", getattr(fit.bounds, key)) for key in _BOUNDS)
+    if fit.aggregates is not None:
+        yield from ((f"sums/{key}", getattr(fit.aggregates.weights, key)) for key in _CSR)
+        yield "sums/likeness", fit.aggregates.likeness
+        yield from ((f"aggregates/{key}", x) for key, x in _arrays(fit.aggregates.fit).items())
     if (parts := fit.components) is not None:
         named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
         named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
@@ -192,7 +207,8 @@ def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
     def array(name: str, shape: tuple[int | None, ...]) -> Any:
         found = np.load(io.BytesIO(bundle.read(f"{name}.npy")), allow_pickle=False)
         fits = all(size in (None, actual) for size, actual in zip(shape, found.shape, strict=True))
-        unusable = np.isinf(found) if name == "series/end" else ~np.isfinite(found)
+        unusable = np.isnan(found) & (not name.endswith("series/end"))
+        unusable |= np.isinf(found) & (not name.startswith("bounds/"))
         _expect(fits and not unusable.any(), name)
         return found
 
@@ -243,7 +259,39 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
         spread,
         notes,
         means,
+        _totals(document, q, array),
+        _bounds(q, array) if document.get("bounds") else None,
+        _aggregates(document, q, array),
     )
+
+
+def _totals(document: dict[str, Any], q: int, array: _ArrayReader) -> Totals | None:
+    if document.get("totals") is None:
+        return None
+    declared, columns = decode(document["totals"]), array("totals/columns", (None,))
+    _expect(((columns >= CONSTANT) & (columns < q + len(declared))).all(), "a total")
+    weights = _sparse("totals", (len(columns), q), array)
+    return Totals(weights, columns, array("totals/constants", columns.shape), declared)
+
+
+def _bounds(q: int, array: _ArrayReader) -> Bounds:
+    bounds = Bounds(*(array(f"bounds/{key}", (q,)) for key in _BOUNDS))
+    _expect((bounds.low <= bounds.high).all(), "a bound")
+    return bounds
+
+
+def _aggregates(document: dict[str, Any], q: int, array: _ArrayReader) -> Aggregates | None:
+    if document.get("aggregates") is None:
+        return None
+    fit = _fit(document["aggregates"], lambda name, shape: array(f"aggregates/{name}", shape))
+    k = fit.process.q
+    return Aggregates(_sparse("sums", (k, q), array), array("sums/likeness", (k,)), fit)
+
+
+def _sparse(name: str, shape: tuple[int, int], array: _ArrayReader) -> csr_array:
+    matrix = csr_array(tuple(array(f"{name}/{key}", (None,)) for key in _CSR), shape)
+    matrix.check_format(full_check=True)
+    return matrix
 
 
 def _version_1_notes(document: dict[str, Any]) -> dict[str, str]:
@@ -300,21 +348,16 @@ def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:
 
 
 def _process(p: int, q: int, m: int, array: _ArrayReader) -> Process:
-    def sparse(name: str) -> csr_array:
-        matrix = csr_array(tuple(array(f"{name}/{key}", (None,)) for key in _CSR), (q, q))
-        matrix.check_format(full_check=True)
-        return matrix
-
     def scaling(name: str, size: int) -> Scaling:
         found = Scaling(*(array(f"{name}/{key}", (size,)) for key in _SCALING))
         _expect((found.scale > 0).all() and found.varies.dtype == bool, f"the {name} scales")
         return found
 
     process = Process(
-        lags=tuple(sparse(f"lag_{lag}") for lag in range(1, p + 1)),
+        lags=tuple(_sparse(f"lag_{lag}", (q, q), array) for lag in range(1, p + 1)),
         exog=array("exog/coef", (None, q, m)),
         intercept=array("intercept", (q,)),
-        precision=sparse("precision"),
+        precision=_sparse("precision", (q, q), array),
         error_variance=array("error_variance", (q,)),
         scaling=scaling("series", q),
         exog_scaling=scaling("exog", m),

@@ -8,7 +8,7 @@ import pandas as pd
 from sparsevar._api.model import SparseVAR
 from sparsevar._data.panel import Panel
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting.intervals import tails
+from sparsevar._forecasting.marginals import tails
 
 _CELLS = 200_000
 """Of the history, over all series and replicates. It bounds the size of the page."""

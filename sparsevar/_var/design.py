@@ -109,7 +109,7 @@ class LaggedRegression:
         return [anchored] if self.anchored or own.essential else [zero, anchored]
 
     def _own_coef(self, autoregressions: Floats) -> csr_array:
-        """Autoregressions (q, p + 1) as a B (q, d) on the design's scale, without barred lags."""
+        """Autoregressions (q, p + 1) as a B (q, d) on the design's scale, with any ties' pull."""
         q, allowed = self.stack.q, self.spec.allowed
         k, i = self._own_entries
         values = np.nan_to_num(autoregressions[:, 1:]).ravel() * self._y_unit[k] / self._x_unit[i]
@@ -117,6 +117,10 @@ class LaggedRegression:
         if allowed is not None:
             values *= allowed[k, k]
         coef = csr_array((values, (k, i)), (q, len(self._x_unit)))
+        if self.own_lags is not None and self.own_lags.error_correction is not None:
+            pull = self.own_lags.error_correction.pull.tocoo()
+            k, i = pull.row, pull.col * self.p
+            coef += csr_array((pull.data * self._y_unit[k] / self._x_unit[i], (k, i)), coef.shape)
         coef.eliminate_zeros()
         return coef
 

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsevar._components.parts import Components
-from sparsevar._components.volatility import MEMORY, ShockModel
+from sparsevar._components.volatility import MEMORY
 from sparsevar._data.panel import Panel
 from sparsevar._scaling import chunks
 from sparsevar._typing import Floats
-from sparsevar._var.process import Process
+from sparsevar._var.fit import Fit
 
 _LONGEST_MEMORY = 200
 """The most rows before a series' last observation that inform the gaps after it."""
@@ -17,11 +16,10 @@ _MOVING_MEMORY = 10_000
 """The rows from which a moving level and season are found again."""
 
 
-def last_rows(
-    panel: Panel, process: Process, components: Components | None, shock_model: ShockModel | None
-) -> Panel:
+def last_rows(panel: Panel, fit: Fit) -> Panel:
     """Copies of the rows on which forecasts and their intervals depend."""
-    lost = 0 if components is None else components.lost
+    process, components, shock_model, lost = fit.process, fit.components, fit.shock_model, fit.lost
+    has_long_memory = fit.aggregates is not None or (components and components.rates.any())
     parts = []
     for part in panel.replicates:
         first = conditioning_start(part.values, process.order + lost)
@@ -29,7 +27,7 @@ def last_rows(
             first = min(first, len(part) - MEMORY - process.order)
         if components is not None and components.clock.step is None:
             first = 0  # Without a calendar, a row's place in a season is its count from the start.
-        elif components is not None and components.rates.any():
+        elif has_long_memory:
             first = min(first, len(part) - _MOVING_MEMORY)
         part = part.rows(max(first - lost, 0))
         values, index = np.array(part.values, dtype=float), part.index.copy(deep=True)

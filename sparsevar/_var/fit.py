@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsevar._components.means import Means
 from sparsevar._components.parts import Components
 from sparsevar._components.volatility import ShockModel
+from sparsevar._data.bounds import Bounds
 from sparsevar._data.panel import Panel
+from sparsevar._data.totals import Totals
 from sparsevar._regression.result import Report
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.process import Process
@@ -45,6 +48,19 @@ class Fit:
     """Lines for the summary."""
     means: Means | None = None
     """None if the replicates share theirs."""
+    stated_totals: Totals | None = None
+    stated_bounds: Bounds | None = None
+    aggregates: "Aggregates | None" = None
+
+    @property
+    def totals(self) -> Totals:
+        """The sums that forecasts obey, which may be none."""
+        return self.stated_totals or Totals.none(self.process.q)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The bounds that forecasts keep to, which may be open."""
+        return self.stated_bounds or Bounds.none(self.process.q)
 
     @property
     def n_rows(self) -> int:
@@ -85,3 +101,14 @@ class Fit:
         if "Left out" in self.notes:
             found.append(UserWarning(f"The model left out {self.notes['Left out']}."))
         return found
+
+
+@dataclass(frozen=True)
+class Aggregates:
+    """Weighted sums of the series, each with a model of its own, to which forecasts are moved."""
+
+    weights: csr_array
+    """(k, q)."""
+    likeness: Floats
+    """(k,) from zero to one, how alike each sum's members move with it."""
+    fit: Fit

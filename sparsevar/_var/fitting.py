@@ -61,7 +61,7 @@ def fit_panel(
     if spec.request is not None and spec.request.dummies:
         fitted = _with_seasonal_dummies(fitted, panel, spec, n_threads)
     fit = fitted.fit
-    end = last_rows(panel, fit.process, fit.components, fit.shock_model)
+    end = last_rows(panel, fit)
     return replace(fitted, fit=replace(fit, end=end, notes=fit.notes | notes))
 
 
@@ -105,6 +105,11 @@ def fit_var(
         estimate = estimate.with_precision(spec.settings.tol)
 
     process = regression.process(estimate)
+    notes = weights.notes(panel)
+    if own_lags is not None and own_lags.error_correction is not None:
+        notes["Cointegration"] = own_lags.error_correction.describe(
+            panel.names, stack.scaling.scale
+        )
     describes_shocks = shocks and spec.settings.adaptive
     fit = Fit(
         process=process,
@@ -116,7 +121,7 @@ def fit_var(
         initial_rows=_initial_rows(regression),
         components=components,
         shock_model=_fit_shocks(stack, weights, process, estimate) if describes_shocks else None,
-        notes=weights.notes(panel),
+        notes=notes,
         means=means,
     )
     handed_on = WarmStart.from_fit(fit)

@@ -13,6 +13,7 @@ import numpy as np
 from sparsevar._components import autoregression as ar
 from sparsevar._components.parts import Components
 from sparsevar._typing import Floats
+from sparsevar._var.error_correction import ErrorCorrection
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
@@ -30,6 +31,8 @@ class OwnLags:
     rule: Floats
     essential: bool
     """Whether the series are so persistent that shrinking own lags to zero is not worth a try."""
+    error_correction: ErrorCorrection | None = None
+    """Its pull is part of both the anchor and the rule."""
 
     @classmethod
     def fit(cls, stack: Stack, p: int, spec: Spec, components: Components | None) -> Self | None:
@@ -59,7 +62,13 @@ class OwnLags:
         seldom_complete = fits.count < np.maximum((~np.isnan(z)).sum(axis=1) / 4, p + 2)
         anchor[seldom_complete] = rule[seldom_complete] = np.nan
         persistent = np.nansum(rule[:, 1]) > _PERSISTENT * stack.scaling.varies.sum()
-        return cls(anchor, rule, bool(persistent or has_moving_level.any()))
+        correction = None
+        if spec.settings.adaptive and spec.allowed is None and stack.mean_std_error is None:
+            correction = ErrorCorrection.fit(stack.longest_run(), ~has_moving_level, p)
+        if correction is not None:
+            anchor[correction.members] = rule[correction.members] = correction.own
+        essential = persistent or has_moving_level.any() or correction is not None
+        return cls(anchor, rule, bool(essential), correction)
 
 
 def _with_unit_roots(fits: ar.Autoregressions, levels: Floats) -> tuple[list[Floats], Floats]:

@@ -32,6 +32,14 @@ class Spec:
     replicate_means: str
     request: Request | None
     """The transform, trend and season, if any."""
+    totals: Any = None
+    bounds: Any = None
+    """These two as the user gave them."""
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the data choose the levels, and with them all else that guards a forecast."""
+        return self.request is not None and self.request.trend == "auto" and self.settings.adaptive
 
     @property
     def lost(self) -> int:
@@ -64,6 +72,8 @@ class Spec:
             exog_lags=exog_lags,
             free_exog=free,
             request=Request.check(params, panel, exog_lags),
+            totals=params["totals"],
+            bounds=params["bounds"],
         )
 
 

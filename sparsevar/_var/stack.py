@@ -102,6 +102,12 @@ class Stack:
         starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
 
+    def longest_run(self) -> Floats:
+        """The last rows (n, q) of the longest replicate or day, standardized, with NaN in gaps."""
+        last = len(self.depth) - 1 - int(self.depth[::-1].argmax())
+        first = last + 1 - min(self.depth[last] + 1, enough_rows(self.q))
+        return self.scaling.standardize(self.values[first : last + 1])
+
     def standard_deviations(self) -> Floats:
         """Those of each series' values and of its recent changes, (2, q), in its own units."""
         changes = np.ma.masked_invalid(np.diff(self.values[self.first_recent :], axis=0))

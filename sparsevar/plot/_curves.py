@@ -14,7 +14,7 @@ from sparsevar._api.model import SparseVAR
 from sparsevar._data import calendar
 from sparsevar._data.tables import read_panel
 from sparsevar._evaluation.result import BacktestResult
-from sparsevar._forecasting.intervals import tails
+from sparsevar._forecasting.marginals import tails
 from sparsevar.plot._style import (
     BLUE,
     GREEN,

@@ -1,0 +1,85 @@
+"""Finding the columns that are sums of others, or that add up to a constant as shares do."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._data.panel import Panel
+from sparsevar._data.totals import CONSTANT, Totals, rounding_error
+from sparsevar._typing import Floats
+
+_LEAST_ROWS, _MOST_ROWS = 8, 3000
+"""Fewer complete rows could add up by chance, and more add only time."""
+_UNEXPLAINED = 0.05
+"""The most of a sum's standard deviation that rounding may account for."""
+
+
+def find_totals(panel: Panel) -> Totals:
+    """The sums that hold in every complete row, up to rounding."""
+    values = np.vstack([part.values[-_MOST_ROWS:] for part in panel.replicates]).astype(float)
+    values = values[~np.isnan(values).any(axis=1)]
+    none = Totals.none(values.shape[1])
+    if len(values) < _LEAST_ROWS:
+        return none
+    rows, constants = [], []
+    columns: list[int] = []
+    for relation in _relations(values):
+        used = relation != 0
+        tolerance = rounding_error(values[:, used], relation[used])
+        remainder = values @ relation
+        middle = np.median(remainder)
+        if (
+            np.abs(remainder - middle).max() > tolerance
+            or used[[c for c in columns if c >= 0]].any()
+        ):
+            continue
+        if remainder.std() > _UNEXPLAINED * values[:, used].std(axis=0).max():
+            continue
+        if (relation >= 0).all():
+            rows.append(relation)
+            columns.append(CONSTANT)
+            constants.append(middle)
+        elif (relation < 0).sum() == 1 and abs(middle) <= tolerance:
+            rows.append(relation.clip(0))
+            columns.append(int(relation.argmin()))
+            constants.append(0.0)
+    if not rows or np.array(rows)[:, [c for c in columns if c >= 0]].any():
+        return none
+    found = csr_array(np.array(rows)), np.array(columns), np.array(constants)
+    return replace(none, weights=found[0], columns=found[1], constants=found[2])
+
+
+def _relations(values: Floats) -> Iterator[Floats]:
+    """Candidate weights (q,) of −1, 0 and 1, with no more negative ones than positive ones.
+
+    With the columns in order of size, a sum is one that those before it explain. That needs more
+    rows than columns. With fewer, only sums of all the columns are tried.
+    """
+    n, q = values.shape
+    centred = values - values.mean(axis=0)
+    order = np.argsort(np.abs(values).mean(axis=0), kind="stable")
+    order = order[np.ptp(values[:, order], axis=0) > 0]
+    if len(order) < 2:
+        return
+    if n < len(order) + _LEAST_ROWS:
+        yield np.ones(q)
+        yield np.where(np.arange(q) == order[-1], -1.0, 1.0)
+        return
+    explained = _unexplained_share(centred[:, order]) < _UNEXPLAINED
+    # Smooth series explain each other nearly as well as members do their sum, but not in changes.
+    explained &= _unexplained_share(np.diff(values[:, order], axis=0)) < np.sqrt(_UNEXPLAINED)
+    free = order[~explained]
+    coef = np.linalg.lstsq(centred[:, free], centred[:, order[explained]], rcond=None)[0].round()
+    for column, members in zip(order[explained], coef.T, strict=True):
+        relation = np.zeros(q)
+        relation[free], relation[column] = members, -1.0
+        if members.any() and np.abs(members).max() == 1:
+            yield relation if relation.sum() >= 0 else -relation + 0.0
+
+
+def _unexplained_share(x: Floats) -> Floats:
+    """The share of each column's norm that the columns before it leave."""
+    triangle = np.asarray(np.linalg.qr(x, mode="r"))
+    return np.asarray(np.abs(triangle.diagonal()) / np.linalg.norm(x, axis=0))

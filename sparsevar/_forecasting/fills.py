@@ -1,0 +1,113 @@
+"""A user's rows with their gaps filled, from the same distribution as forecasts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar._data.panel import Future, Panel, Replicate
+from sparsevar._data.totals import only_series
+from sparsevar._forecasting.distribution import PredictiveDistribution
+from sparsevar._forecasting.history import FilledHistory, known_exog
+from sparsevar._forecasting.marginals import Marginals, tails
+from sparsevar._forecasting.reconciliation import enforce
+from sparsevar._forecasting.rows import as_argument, read_with_totals
+from sparsevar._typing import Floats
+from sparsevar._var.fit import Fit
+from sparsevar._var.offsets import offsets
+
+
+def filled(fit: Fit, y: Any, exog: Any, level: float | None = None) -> list[pd.DataFrame]:
+    """``y`` without its gaps; with a ``level``, also their lower and upper bounds."""
+    given = read_with_totals(fit, y, exog)
+    panel = only_series(given, as_argument(fit))
+    columns = fit.totals.names(panel.names).get_indexer(given.names)
+    probabilities = [0.5] if level is None else [0.5, *tails(level)]
+    tables = []
+    for part, rows, mean in zip(
+        panel.replicates, given.replicates, offsets(fit, panel), strict=True
+    ):
+        observed = np.full((len(part), fit.process.q + len(fit.totals.declared)), np.nan)
+        observed[:, columns] = rows.values
+        quantiles = _quantiles(fit, panel, part, mean, observed, probabilities)
+        tables.append(np.where(np.isnan(observed), quantiles, observed)[..., columns])
+    times = [part.index for part in panel.replicates]
+    return [_laid_out_as(y, given.frame(blocks, times)) for blocks in zip(*tables, strict=True)]
+
+
+def _quantiles(
+    fit: Fit,
+    panel: Panel,
+    part: Replicate,
+    mean: Floats,
+    observed: Floats,
+    probabilities: Sequence[float],
+) -> Floats:
+    """(probabilities, T, columns), the median first. Empty last rows are forecast."""
+    end = np.flatnonzero(~np.isnan(observed).all(axis=1)).max(initial=-1) + 1
+    if end == len(part) or end < fit.process.order + fit.lost or part.index.nlevels > 1:
+        return _of_gaps(fit, panel, part, mean[0], observed, probabilities)
+    past, future = part.rows(0, end), Future(part.index[end:], part.exog[end:])
+    inside = _of_gaps(fit, panel, past, mean[0], observed[:end], probabilities)
+    ahead = PredictiveDistribution.from_history(fit, panel, past, future, mean)
+    return np.concatenate([inside, ahead.quantiles(probabilities)], axis=1)
+
+
+def _of_gaps(
+    fit: Fit,
+    panel: Panel,
+    part: Replicate,
+    offset: Floats,
+    observed: Floats,
+    probabilities: Sequence[float],
+) -> Floats:
+    """The same for gaps that have observed values beside them or after them."""
+    past = FilledHistory.condition(fit, panel, part, offset)
+    totals, bounds, process = fit.totals, fit.bounds.after(part, panel), fit.process
+    centre = bounds.clip(np.array(past.part.values, dtype=float))
+    if len(probabilities) == 1 and not len(totals.columns):
+        return centre[None]
+
+    # Ω's variances are raised to those of errors on new rows.
+    size = past.deviations() * np.sqrt(process.error_variance / process.covariance.diagonal())
+    size *= _volatility(past, part, panel, offset)
+    spread = size * process.scaling.scale * np.where(fit.logged, np.abs(centre), 1.0)
+    sums = np.where(totals.varying, observed[:, totals.columns], totals.constants)
+    centre = enforce(centre, totals.weights, sums, spread, bounds)
+    marginals = Marginals(fit, bounds, centre, size, np.ones(1))
+    quantiles = marginals.quantiles(probabilities)
+    # A total's bounds take its members' gaps to err together, which is on the safe side.
+    reach = quantiles - centre
+    with_totals = totals.with_columns(quantiles)
+    for k in np.flatnonzero(totals.varying):
+        row = totals.weights[[k]]
+        middle = centre[:, row.indices] @ row.data
+        with_totals[..., totals.columns[k]] = middle + reach[..., row.indices] @ np.abs(row.data)
+    return with_totals
+
+
+def _volatility(past: FilledHistory, part: Replicate, panel: Panel, offset: Floats) -> Floats:
+    """(T, q) the size of the errors before each row, over the usual."""
+    fit, volatility = past.fit, np.ones(part.values.shape)
+    first = fit.lost + fit.process.order
+    if fit.shock_model is None or len(part) <= first:
+        return volatility
+    values, exog = past.part.values, part.exog
+    if fit.components is not None:
+        split = fit.components.decompose(past.part, panel)
+        values, exog = split.remainder, split.exog
+    z = np.where(np.isnan(part.values), np.nan, fit.process.scaling.standardize(values - offset))
+    errors = fit.process.scaled_residuals(z[fit.lost :], known_exog(fit, exog[fit.lost :]))
+    volatility[first:] = fit.shock_model.past_volatility(errors)
+    return volatility
+
+
+def _laid_out_as(y: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the user's own frame and with its other columns, if it has the same rows."""
+    alike = isinstance(y, pd.DataFrame) and len(y) == len(frame)
+    if not (alike and frame.columns.isin(y.columns).all() and y.index.isin(frame.index).all()):
+        return frame
+    found = y.copy()
+    found[frame.columns] = frame
+    return found

@@ -1,0 +1,134 @@
+"""The VAR's own view of one replicate's future: a centre, and deviations from it.
+
+On the standardized scale of the series, or of their logs, the deviations are linear in white
+noise: first that of the history's last gaps, then that of each step's shocks.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import Self
+
+import numpy as np
+
+from sparsevar._components.volatility import MEMORY
+from sparsevar._data.panel import Future, Panel, Replicate
+from sparsevar._forecasting.history import FilledHistory, known_exog
+from sparsevar._typing import Bools, Floats
+from sparsevar._var.fit import Fit
+from sparsevar._var.process import Process, require_finite
+
+
+@dataclass(frozen=True)
+class LinearForecast:
+    """One replicate's future under a fit, before bounds, tails and totals."""
+
+    fit: Fit
+    centre: Floats
+    """(steps, q) in the user's units."""
+    past: FilledHistory
+    absent: int
+    """How many of the rows that the lags need precede the day's first beep."""
+    errors: Floats
+    """The last one-step errors, in their standard deviations; NaN where they are unknown."""
+    mean_variance: Floats
+    """(q,) of the replicate's own mean."""
+    known: Bools | None = None
+    """(steps, q) the cells that a scenario gives."""
+    fixed: Floats | None = None
+    """(noise, k) orthonormal directions of the noise that a scenario has settled."""
+
+    @classmethod
+    def from_history(
+        cls, past: FilledHistory, part: Replicate, panel: Panel, future: Future, mean: Floats
+    ) -> Self:
+        """Run the VAR on from ``part``, as filled in ``past``.
+
+        ``part.exog`` is NaN where it was not given. ``mean`` is an offset and its variance.
+        """
+        fit = past.fit
+        process, order = fit.process, fit.process.order
+        offset, mean_variance = mean
+        values, exog = past.part.values, np.vstack([part.exog, future.exog])
+        if fit.components is not None:
+            split = fit.components.decompose(past.part, panel, future)
+            values, exog = split.remainder[: len(part)], split.exog
+        past_exog, future_exog = np.split(exog, [len(part)])
+        recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
+        z, past_exog = process.scaling.standardize(values[recent] - offset), past_exog[recent]
+
+        # The rows that the day lacks are as unknown as any without a past.
+        present = min(part.depth[-1] + 1, len(z), order)
+        padding = ((order - present, 0), (0, 0))
+        start = np.pad(z[len(z) - present :], padding)
+        start_exog = past_exog[len(z) - present :].astype(float)
+        start_exog = known_exog(fit, np.pad(start_exog, padding, constant_values=np.nan))
+        path = process.run(start, process.drift(np.vstack([start_exog, future_exog])))
+        centre = process.scaling.restore(path) + offset
+        if fit.components is not None:
+            centre = require_finite(split.restore(centre))
+
+        errors: Floats = np.empty((0, process.q))
+        if fit.shock_model is not None and len(z) > order:
+            z[np.isnan(part.values[recent])] = np.nan
+            errors = process.scaled_residuals(z, past_exog)
+            errors[part.depth[recent][order:] < order] = np.nan
+        return cls(fit, centre, past, order - present, errors, mean_variance)
+
+    @property
+    def steps(self) -> int:
+        """How far it looks ahead."""
+        return len(self.centre)
+
+    @property
+    def slope(self) -> Floats:
+        """(steps, q) the change in each value for a standardized deviation of one."""
+        return self.fit.process.scaling.scale * np.where(self.fit.logged, self.centre, 1.0)
+
+    @cached_property
+    def state_root(self) -> Floats:
+        """(at least order, q, r) a square root of the covariance of the last remainders."""
+        root, n = self.past.state_root(), self.absent
+        if not n:
+            return root
+        _, q, r = root.shape
+        today = root[len(root) - (self.fit.process.order - n) :]
+        longer = np.pad(today, ((n, 0), (0, 0), (0, n * q)))
+        longer[:n, :, r:] = np.eye(n * q).reshape(n, q, -1)
+        return longer
+
+    @property
+    def n_noise(self) -> int:
+        """The number of independent random numbers behind one path."""
+        return self.state_root.shape[-1] + self.centre.size
+
+    def deviations(self, noise: Floats) -> Iterator[Floats]:
+        """(q, k) for each step, from noise (n, k) that is zero past its n rows."""
+        r, q, root = self.state_root.shape[-1], self.fit.process.q, shock_root(self.fit.process)
+        shocks = (root @ noise[i : i + q] for i in range(r, len(noise), q))
+        states = propagate(self.fit, self.state_root @ noise[:r], shocks)
+        return islice(states, len(self.state_root), len(self.state_root) + self.steps)
+
+    def free_deviations(self, noise: Floats) -> Floats:
+        """(k, steps, q) from noise (n_noise, k), less what a scenario has settled."""
+        if self.fixed is not None:
+            noise = noise.copy()
+            early = noise[: len(self.fixed)]
+            early -= self.fixed @ (self.fixed.T @ early)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return require_finite(np.array(list(self.deviations(noise))).transpose(2, 0, 1))
+
+
+def propagate(
+    fit: Fit, start: list[Floats] | Floats, shocks: Iterable[Floats] = ()
+) -> Iterator[Floats]:
+    """The series' deviations (q, k) without end, from remainders ``start`` and later shocks."""
+    remainders = chain(start, fit.process.evolve(start, shocks))
+    return remainders if fit.components is None else fit.components.to_series(remainders)
+
+
+def shock_root(process: Process, variance: Floats | None = None) -> Floats:
+    """A square root of Ω⁻¹, or of the covariance with its correlations and these variances."""
+    share = process.scaling.varies if variance is None else variance / process.covariance.diagonal()
+    return np.asarray(process.cholesky * np.sqrt(share, dtype=float)[:, None])

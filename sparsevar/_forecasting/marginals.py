@@ -1,0 +1,79 @@
+"""The distribution of each single value, whether it is forecast or filled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from sparsevar._data.bounds import Bounds
+from sparsevar._typing import Floats
+from sparsevar._var.fit import Fit
+from sparsevar._var.process import require_finite
+
+WIDTH_IN_STD = 2 * ndtri(0.9)
+"""The width of a Gaussian's central 80% interval."""
+_MEAN_GRID = tuple(np.arange(0.05, 1, 0.1))
+"""The quantiles that stand for the mean, which a log with heavy tails does not strictly have."""
+_SCORES = np.linspace(-4.5, 4.5, 91)
+"""The normal scores between which Student's t is interpolated for paths."""
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities of a central interval's bounds."""
+    return (1 - level) / 2, (1 + level) / 2
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """Student's t around each centre, on the scale where errors add up. Arrays are (n, q)."""
+
+    fit: Fit
+    bounds: Bounds
+    centre: Floats
+    """In the user's units."""
+    size: Floats
+    """The standardized size of the error."""
+    single: Floats
+    """The share of the size that is one shock, with its heavy tails. The rest is many."""
+
+    def quantiles(self, probabilities: Sequence[float]) -> Floats:
+        """(probabilities, n, q) in the user's units."""
+        of_one, of_many = self._standard(np.array(probabilities))[:, :, None]
+        return self._values(self.single * of_one + (1 - self.single) * of_many)
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """The quantiles (…, n, q) at which a standard Gaussian has these values."""
+        position = np.interp(scores, _SCORES, np.arange(len(_SCORES)))
+        below = np.minimum(position.astype(int), len(_SCORES) - 2)
+        series, standard = np.arange(scores.shape[-1]), np.zeros(scores.shape)
+        shares = self.single, 1 - self.single
+        for share, table in zip(shares, self._standard(ndtr(_SCORES)), strict=True):
+            rise = np.diff(table, axis=0)[below, series]
+            standard += share * (table[below, series] + (position - below) * rise)
+        return self._values(standard)
+
+    @cached_property
+    def mean(self) -> Floats:
+        """(n, q) in the user's units, without the far tails."""
+        return np.asarray(self.quantiles(_MEAN_GRID).mean(axis=0))
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(n, q) the standard deviation of a Gaussian with the same central 80% interval."""
+        lower, upper = self.quantiles(tails(0.8))
+        return np.asarray((upper - lower) / WIDTH_IN_STD)
+
+    def _standard(self, probabilities: Floats) -> Floats:
+        """(2, probabilities, q) the quantiles of one shock and of many, for a size of one."""
+        fit = self.fit
+        if fit.shock_model is not None:
+            return fit.shock_model.quantiles(probabilities, fit.n_rows)
+        textbook = stdtrit(fit.n_rows - 1, probabilities)[:, None]
+        return np.broadcast_to(textbook, (2, len(probabilities), fit.process.q))
+
+    def _values(self, standard: Floats) -> Floats:
+        upwards = np.where(self.fit.logged, np.sign(self.centre), 1.0)
+        values = self.fit.moved(self.centre, standard * (self.size * upwards))
+        return require_finite(self.bounds.clip(values))

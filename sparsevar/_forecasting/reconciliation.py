@@ -1,0 +1,122 @@
+"""Making the series agree with what is known of their sums.
+
+A difference is shared among a sum's members by their covariances with it, so that a member in
+turmoil takes most of it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._data.bounds import Bounds
+from sparsevar._data.totals import weighted_sums
+from sparsevar._forecasting.linear import LinearForecast
+from sparsevar._forecasting.marginals import Marginals
+from sparsevar._typing import Floats
+from sparsevar._var.fit import Aggregates
+
+_OF_MEMBERS = 0.3
+"""The weight of the members' forecast of a sum at step one, where their lags tell most."""
+_LIKENESS = (0.4, 0.8)
+"""Between these, a sum's own forecast goes from not counting to counting fully."""
+_LARGEST_SHIFT = 1.5
+"""In a member's spreads. Two models that differ by more cannot both be right."""
+_SWEEPS = 4
+"""Of proportional fitting, after which the sums' spreads have settled to a few percent."""
+_MOST_ROUNDS = 50
+"""Of sharing out a difference. Each round leaves it to the members that are not at a bound."""
+
+
+@dataclass(frozen=True)
+class SumSpreads:
+    """How widely some sums vary, by their own models."""
+
+    weights: csr_array
+    """(k, q)."""
+    ratio: Floats
+    """(steps, k) each sum's spread over the sum of its members' spreads."""
+
+    def stretch(self) -> Floats:
+        """(steps, q) how much wider each series must be, for its sums to be that wide."""
+        stretch = np.ones((len(self.ratio), self.weights.shape[1]))
+        for k in np.flatnonzero((self.ratio > 1).any(axis=0)):
+            members = self.weights[[k]].indices
+            stretch[:, members] = np.maximum(stretch[:, members], self.ratio[:, [k]])
+        return np.minimum(stretch, 1 + _LARGEST_SHIFT)
+
+    def correlate(self, scores: Floats, spread: Floats, n_pilot: int) -> Floats:
+        """Normal scores (paths, steps, q), correlated so that the sums have these spreads.
+
+        Each sum is stretched in turn, and then every score is scaled back to a variance of one.
+        The first ``n_pilot`` paths measure the variances.
+        """
+        rows = [self.weights[[k]] for k in range(self.weights.shape[0])]
+        for _ in range(_SWEEPS):
+            for row, ratio in zip(rows, self.ratio.T, strict=True):
+                loadings = row.data * spread[:, row.indices]
+                loadings /= np.abs(loadings).sum(axis=1, keepdims=True) + 1e-300
+                total = np.einsum("psm,sm->ps", scores[..., row.indices], loadings)
+                stretch = np.minimum(ratio, 1) / np.maximum(_rms(total[:n_pilot]), 1e-6)
+                scores[..., row.indices] += ((stretch - 1) * total)[..., None] * np.sign(loadings)
+            scores /= np.maximum(_rms(scores[:n_pilot]), 1e-6)
+        return scores
+
+
+def reconcile(
+    linear: LinearForecast, own: Marginals, aggregates: Aggregates, direct: Marginals
+) -> tuple[LinearForecast, SumSpreads]:
+    """Move the members' means towards their sums' ``direct`` forecasts, and take their spreads."""
+    weights = aggregates.weights
+    differences = direct.mean - weighted_sums(weights, own.mean)
+    shift = np.zeros(linear.centre.shape)
+    for step, spread in enumerate(own.spread):
+        covariances = _covariances(weights, spread, direct.spread[step])
+        effects = (weights @ covariances.T).toarray()
+        # The sum of the members' forecasts has its say as a ridge.
+        trust = np.interp(aggregates.likeness, _LIKENESS, (0, 1)) * (1 - _OF_MEMBERS / (step + 1))
+        effects += np.diag(effects.diagonal() * (1 / (trust + 1e-9) - 1) + 1e-300)
+        shift[step] = covariances.T @ np.linalg.solve(effects, differences[step])
+    shift = shift.clip(-_LARGEST_SHIFT * own.spread, _LARGEST_SHIFT * own.spread)
+    slope = linear.fit.process.scaling.scale * np.where(linear.fit.logged, own.mean, 1.0)
+    centre = linear.fit.moved(linear.centre, shift / np.where(slope == 0, np.inf, slope))
+    ratio = direct.spread / (weighted_sums(abs(weights), own.spread) + 1e-300)
+    return replace(linear, centre=centre), SumSpreads(weights, ratio)
+
+
+def _covariances(weights: csr_array, spread: Floats, of_sums: Floats) -> csr_array:
+    """(k, q) of each sum with its members, if one correlation among them gives it its spread."""
+    parts = csr_array(weights.multiply(spread))
+    together, apart = abs(parts).sum(axis=1), (parts**2).sum(axis=1)
+    correlation = ((of_sums**2 - apart) / (together**2 - apart + 1e-300)).clip(0, 1)
+    common = parts.sign().multiply((correlation * together)[:, None])
+    return csr_array((common + parts.multiply(1 - correlation[:, None])).multiply(spread))
+
+
+def enforce(
+    values: Floats, weights: csr_array, sums: Floats, spread: Floats, bounds: Bounds
+) -> Floats:
+    """The values (…, n, q), moved within bounds to have the ``sums`` (n, k) that are not NaN.
+
+    Each moves in proportion to its variance, as the least change in standard deviations would.
+    """
+    values = np.array(values)
+    rows = {k: weights[[k]] for k in np.flatnonzero(~np.isnan(sums).all(axis=0))}
+    for _ in range(_MOST_ROUNDS * max(len(rows) - 1, 1)):
+        largest = 0.0
+        for k, row in rows.items():
+            members = row.indices
+            low, high, now = bounds.low[members], bounds.high[members], values[..., members]
+            missing = np.nan_to_num(sums[:, k] - now @ row.data)[..., None]
+            free = np.where(missing * row.data > 0, now < high, now > low)
+            gain = row.data * spread[:, members] ** 2 * free
+            moved = now + missing * gain / ((gain @ row.data)[..., None] + 1e-300)
+            values[..., members] = moved.clip(low, high)
+            largest = max(largest, np.abs(moved - now).max() / (np.abs(now).max() + 1e-300))
+        if largest < 1e-13:
+            break
+    return values
+
+
+def _rms(values: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("p...,p...->...", values, values) / len(values)))

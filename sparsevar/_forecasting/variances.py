@@ -1,0 +1,77 @@
+"""The variances of a linear forecast's standardized deviations. All are (steps, q)."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+
+from sparsevar._forecasting.linear import LinearForecast, propagate, shock_root
+from sparsevar._typing import Floats
+from sparsevar._var.process import require_finite
+
+_VOLATILITY_STEPS = 500
+"""By then it is back to the usual."""
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def of_errors(linear: LinearForecast) -> tuple[Floats, Floats]:
+    """That of the errors to be expected, and the share of their size that is a single shock."""
+    added = _added_by_shocks(linear, linear.fit.process.error_variance)
+    variance = _of_shocks(linear, added) + _of_gaps(linear) + _of_mean(linear)
+    if linear.known is not None:
+        variance *= ~linear.known
+    if linear.fixed is not None:
+        variance *= of_deviations(linear) / (_before_scenario(linear) + 1e-300)
+    return require_finite(variance), np.sqrt(added[0] / (np.cumsum(added, axis=0) + 1e-300))
+
+
+def of_deviations(linear: LinearForecast) -> Floats:
+    """That of :meth:`LinearForecast.free_deviations`, whose shocks have the constant Ω."""
+    variance = _before_scenario(linear)
+    if linear.fixed is None:
+        return variance
+    return np.maximum(variance - _squares(linear.deviations(linear.fixed)), 0)
+
+
+def _before_scenario(linear: LinearForecast) -> Floats:
+    return np.cumsum(_added_by_shocks(linear, None), axis=0) + _of_gaps(linear)
+
+
+def _added_by_shocks(linear: LinearForecast, variance: Floats | None) -> Floats:
+    """What the shocks of one step add at that step and at each later one."""
+    states = propagate(linear.fit, [shock_root(linear.fit.process, variance)])
+    return require_finite(_squares(islice(states, linear.steps)))
+
+
+def _of_shocks(linear: LinearForecast, added: Floats) -> Floats:
+    """The coming shocks', at the current volatility and with the doubt about the parameters."""
+    fit, variance = linear.fit, np.cumsum(added, axis=0)
+    if fit.shock_model is None:
+        return variance
+    # An error in the intercept recurs at every step, which tells where shocks persist.
+    of_intercept = (np.cumsum(np.sqrt(added), axis=0) ** 2 - variance) / fit.n_rows
+    volatility = fit.shock_model.volatility(linear.errors, min(len(added), _VOLATILITY_STEPS))
+    for step, size in enumerate(volatility):
+        variance[step:] += (size**2 - 1) * added[: len(added) - step]
+    return np.asarray(np.maximum(variance + of_intercept * volatility[-1] ** 2, 0))
+
+
+def _of_gaps(linear: LinearForecast) -> Floats:
+    """What the gaps at the end of the history leave unknown."""
+    root = linear.state_root
+    if not root.size:
+        return np.zeros(linear.centre.shape)
+    return _squares(islice(propagate(linear.fit, root), len(root), len(root) + linear.steps))
+
+
+def _of_mean(linear: LinearForecast) -> Floats:
+    """The replicate's mean tells as the pull towards it takes hold."""
+    process = linear.fit.process
+    persistence = np.clip(sum(matrix.diagonal() for matrix in process.lags), 0, 1)
+    pull = 1 - persistence ** np.arange(1, linear.steps + 1)[:, None]
+    return np.asarray(pull**2 * linear.mean_variance / process.scaling.scale**2)
+
+
+def _squares(states: Iterable[Floats]) -> Floats:
+    """(n, q) the variances that n square roots (q, r) stand for."""
+    return np.array([np.einsum("qr,qr->q", state, state) for state in states])

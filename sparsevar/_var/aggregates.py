@@ -1,0 +1,140 @@
+"""Modelling sums of the series directly: the totals, and an index of what all series share.
+
+A sparse B and a sparse Ω drop what is weak in each series. In a sum it is nearly everything, so
+the sum's own model sees it (Wickramasuriya, Athanasopoulos and Hyndman, 2019; Yang et al., 2024).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array, vstack
+
+from sparsevar._components import autoregression as ar
+from sparsevar._components.transforms import NONE, OPEN, Transforms
+from sparsevar._data.bounds import Bounds
+from sparsevar._data.identities import find_totals
+from sparsevar._data.panel import Panel, Replicate
+from sparsevar._data.totals import Totals, weighted_sums
+from sparsevar._scaling import bridged
+from sparsevar._typing import Bools, Floats
+from sparsevar._var.ends import last_rows
+from sparsevar._var.fit import Aggregates, Fit
+from sparsevar._var.fitting import fit_panel
+from sparsevar._var.spec import Spec
+from sparsevar._var.stack import Stack
+from sparsevar._var.warm_start import COLD, WarmStart
+
+_LEAST_SERIES = 3
+"""What two series share, Ω holds."""
+_CLEAR = 4.0
+"""The standard errors by which the sum's errors must be larger than if they were independent."""
+
+
+def fit_jointly(
+    panel: Panel, spec: Spec, n_threads: int, warm: WarmStart = COLD, *, shocks: bool = True
+) -> tuple[Fit, WarmStart]:
+    """Fit the VAR, and add the bounds, the totals and the common part that forecasts need."""
+    bounds = Bounds.from_argument(spec.bounds, panel)
+    totals = Totals.from_argument(spec.totals, panel.names)
+    if isinstance(spec.totals, str):
+        totals = find_totals(panel)
+    shocks = shocks or spec.automatic or len(totals.columns) > 0
+    fitted = fit_panel(panel, spec, n_threads, warm, shocks=shocks)
+
+    fit, notes = fitted.fit, {}
+    weights, aggregates = totals.weights[totals.varying & spec.settings.adaptive], None
+    if spec.automatic or weights.shape[0]:
+        errors = _own_errors(fit, panel)
+        if spec.automatic and (index := _common_index(errors, panel, totals)).any():
+            weights = vstack([csr_array(index[None]), weights], "csr")
+            notes["Common part"] = f"the mean of {np.count_nonzero(index)} series is forecast too"
+        if weights.shape[0]:
+            sums = aggregated(panel, weights, panel.replicates)
+            own_fit = fit_panel(sums, _spec_for(spec, len(sums.names)), n_threads).fit
+            aggregates = Aggregates(weights, _likeness(errors, weights), own_fit)
+
+    notes |= {"Totals": totals.describe(panel.names), "Bounds": bounds.describe()}
+    fit = replace(
+        fit,
+        stated_totals=totals,
+        stated_bounds=_with_shares(bounds, totals),
+        aggregates=aggregates,
+        notes=fit.notes | {name: text for name, text in notes.items() if text},
+    )
+    return replace(fit, end=last_rows(panel, fit)), fitted.warm_start
+
+
+def aggregated(panel: Panel, weights: csr_array, parts: tuple[Replicate, ...]) -> Panel:
+    """A panel of these replicates' weighted sums. A member's gap is bridged by a straight line."""
+    sums = (replace(x, values=weighted_sums(weights, bridged(x.values))) for x in parts)
+    return replace(panel, replicates=tuple(sums), names=pd.RangeIndex(weights.shape[0]))
+
+
+def _own_errors(fit: Fit, panel: Panel) -> Floats:
+    """The recent errors (n, q) of each series' AR(1), squashed so that no row dominates."""
+    remainders = panel if fit.components is None else fit.components.remainders(panel)
+    z = Stack.from_panel(remainders, fit.means).recent(np.zeros(len(panel.exog_names), bool))
+    intercept, slope = ar.Autoregressions(z, 1).estimate(ar.LEVELS).T
+    errors = np.nan_to_num(z.T[1:] - intercept - slope * z.T[:-1])
+    errors = np.tanh(errors / (2 * np.abs(errors).mean(axis=0) + 1e-300))
+    return np.asarray(errors / (np.linalg.norm(errors, axis=0) + 1e-300))
+
+
+def _common_index(errors: Floats, panel: Panel, totals: Totals) -> Floats:
+    """The weights (q,) of the series' mean, each in its usual changes; zero if they share nothing.
+
+    They share something if their errors are positively correlated on average.
+    """
+    seen = sum((~np.isnan(part.values)).sum(axis=0) for part in panel.replicates)
+    unit = panel.mean_change()
+    members: Bools = (unit > 0) & (2 * seen >= sum(map(len, panel.replicates)))
+    members &= ~np.isin(np.arange(len(unit)), totals.columns)
+    members &= abs(totals.weights[~totals.varying]).sum(axis=0) == 0
+    if members.sum() < _LEAST_SERIES:
+        return np.zeros(len(unit))
+    errors = errors[:, members]
+    squares = (errors**2).sum(axis=1)
+    correlations = (errors.sum(axis=1) ** 2 - squares).sum()
+    variance_by_chance = 2 * (squares**2 - (errors**4).sum(axis=1)).sum()
+    shared = correlations > _CLEAR * np.sqrt(variance_by_chance)
+    return np.where(members & shared, 1 / unit / members.sum(), 0.0)
+
+
+def _likeness(errors: Floats, weights: csr_array) -> Floats:
+    """How alike each sum's members move with it, (k,), from zero to one.
+
+    It is their squared mean correlation with the others, over the mean square beyond chance.
+    """
+    likeness = np.ones(weights.shape[0])
+    for k in range(len(likeness)):
+        row = weights[[k]]
+        members = errors[:, row.indices] * np.sign(row.data)
+        others = members.sum(axis=1, keepdims=True) - members
+        correlation = (members * others).sum(axis=0) / (np.linalg.norm(others, axis=0) + 1e-300)
+        unlike = max(correlation.var() - 1 / len(errors), 0)
+        if unlike > 0:
+            likeness[k] = correlation.mean() ** 2 / (correlation.mean() ** 2 + unlike)
+    return likeness
+
+
+def _spec_for(spec: Spec, k: int) -> Spec:
+    """The same kind of model for k sums, each on its own past."""
+    request = spec.request
+    if request is not None:
+        link = OPEN if (request.transforms.links != NONE).any() else NONE
+        differences = min(int(np.median(request.transforms.orders)), 1)
+        transforms = Transforms(np.full(k, link), np.full(k, differences), np.ones(k))
+        request = replace(request, transforms=transforms)
+    settings = replace(spec.settings, covariance=False, alpha=None, alpha_precision=None)
+    return replace(spec, request=request, settings=settings, allowed=np.eye(k, dtype=bool))
+
+
+def _with_shares(bounds: Bounds, totals: Totals) -> Bounds:
+    """Shares that cannot be negative cannot exceed their sum."""
+    high = bounds.high.copy()
+    for k in np.flatnonzero(~totals.varying):
+        members = totals.weights[[k]].indices
+        if (bounds.low[members] >= 0).all():
+            high[members] = np.minimum(high[members], totals.constants[k])
+    return replace(bounds, high=high)
