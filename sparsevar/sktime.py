@@ -21,8 +21,9 @@ class SparseVARForecaster(BaseForecaster):
 
     ``X`` is its ``exog``, and must cover every step up to the last one predicted. ``update`` moves
     the forecast's origin to the new rows, and with ``update_params`` refits on all rows so far.
-    For :class:`sparsevar.AutoSparseVAR`, set ``p``, ``transform``, ``trend`` and ``season`` to
-    "auto".
+    For :class:`sparsevar.AutoSparseVAR`, set ``p``, ``transform``, ``trend``, ``season``,
+    ``totals`` and ``bounds`` to "auto". sktime forecasts only the columns of ``y``, so a declared
+    total must be one of them.
 
     Attributes
     ----------
@@ -76,6 +77,9 @@ class SparseVARForecaster(BaseForecaster):
         max_iter: int = 1000,
         n_jobs: int | None = None,
         progress: bool = True,
+        holidays: Any = None,
+        totals: Any = None,
+        bounds: Any = None,
     ) -> None:
         # sktime reads the arguments from this signature, so it must spell them out.
         given = locals()
@@ -102,13 +106,14 @@ class SparseVARForecaster(BaseForecaster):
 
     def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.DataFrame:
         steps = self._steps(fh)
-        return self._at(fh, self.model_.forecast(int(steps.max()), *self._start(X)))
+        found = self.model_.forecast(int(steps.max()), *self._start(X))
+        return self._at(fh, found[self._rows.columns])
 
     def _predict_quantiles(
         self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
         found = self.model_.forecast_quantiles(int(self._steps(fh).max()), alpha, *self._start(X))
-        return self._at(fh, found).set_axis(
+        return self._at(fh, found[self._rows.columns]).set_axis(
             self._get_columns("predict_quantiles", alpha=alpha), axis=1
         )
 

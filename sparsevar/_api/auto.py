@@ -29,6 +29,7 @@ class AutoSparseVAR(SparseVAR):
         transform: Any = "auto",
         trend: str | None = "auto",
         season: Any = "auto",
+        holidays: Any = None,
         totals: Any = "auto",
         bounds: Any = "auto",
         replicate_means: str = "auto",

@@ -74,7 +74,9 @@ class SparseVAR(BaseEstimator):
     trend : {"local", "linear", "auto"}, optional
         A level that moves, a straight line, or whatever each series needs.
     season : number, list of numbers or "auto", optional
-        Periods in rows. "auto" tries those that the index suggests, where the data bear them out.
+        Periods in rows. "auto" tries those that the index or the data suggest.
+    holidays : str, list of dates or mapping from names to dates, optional
+        A country's code, such as "DE" or "AU-VIC", needs the ``holidays`` extra.
     totals : mapping or "auto", optional
         From a name to a list of series, or to a mapping from series to weights. Each total is one
         more column of every forecast, and ``y`` need not hold it. "auto" finds the columns that
@@ -133,6 +135,7 @@ class SparseVAR(BaseEstimator):
         transform: Any = None,
         trend: str | None = None,
         season: Any = None,
+        holidays: Any = None,
         totals: Any = None,
         bounds: Any = None,
         replicate_means: str = "auto",
@@ -158,6 +161,7 @@ class SparseVAR(BaseEstimator):
         self.transform = transform
         self.trend = trend
         self.season = season
+        self.holidays = holidays
         self.totals = totals
         self.bounds = bounds
         self.replicate_means = replicate_means

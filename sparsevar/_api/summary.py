@@ -128,6 +128,10 @@ def _facts(fit: Fit, spec: Spec) -> dict[str, str]:
             facts[str(column).capitalize()] = ", ".join(
                 f"{choice} ({n} series)" for choice, n in counts.items()
             )
+        if (holidays := fit.components.holidays) is not None:
+            facts["Holidays"] = f"special days move {holidays.effect.any(axis=0).sum()} series"
+        if (shut := fit.components.shut) is not None:
+            facts["Shut"] = f"{shut.present.sum()} series, at times in every {shut.period:g} rows"
     return facts | fit.notes
 
 

@@ -201,6 +201,19 @@ def _add_model(add: Any) -> None:
         choices=TRANSFORMS,
         help="model logs or differences, and forecast in the file's units",
     )
+    add("--holidays", metavar="CODE|DATES", help="such as DE or AU-VIC, or dates joined by commas")
+    add(
+        "--total",
+        action="append",
+        metavar="NAME=A,B",
+        help="declare a sum, with weights as NAME=0.6*A,0.4*B; or 'auto'",
+    )
+    add(
+        "--bounds",
+        action="append",
+        metavar="[NAME=]LOW,HIGH",
+        help="such as 0,100 or rate=0, for one series with an open end; or 'auto'",
+    )
     add("-p", type=_whole_or_text, metavar="LAGS", help="lag order, or 'auto' (default 1)")
     add(
         "--replicate-means",

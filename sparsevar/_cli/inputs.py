@@ -1,6 +1,7 @@
 """The data and the model that the flags describe."""
 
 import inspect
+import re
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from sparsevar._api.loading import load
 from sparsevar._api.model import SparseVAR
 from sparsevar._io.reader import read_series
 from sparsevar.datasets import transform_fred
+
+_WEIGHTED = re.compile(r"\s*(?:(-?\d*\.?\d+(?:e-?\d+)?)\s*\*)?\s*(.+?)\s*")
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,47 @@ def unfitted(args: Namespace) -> SparseVAR:
 
 def _settings(args: Namespace) -> dict[str, Any]:
     """The model's arguments. The flag --transform changes the data, so the model's is --take."""
-    given = _given(Namespace(**vars(args) | {"transform": args.take}), SparseVAR().get_params())
+    parsed = {
+        "transform": args.take,
+        "totals": _totals(args.total),
+        "bounds": _bounds(args.bounds),
+        "holidays": args.holidays.split(",")
+        if (args.holidays or "")[:1].isdigit()
+        else args.holidays,
+    }
+    given = _given(Namespace(**vars(args) | parsed), SparseVAR().get_params())
     return given | {"season": "auto"} if given.get("season") == ["auto"] else given
+
+
+def _totals(words: list[str] | None) -> Any:
+    """``totals``, from words such as ``north=a,b`` and ``portfolio=0.6*a,0.4*b``."""
+    if words is None or words == ["auto"]:
+        return words and "auto"
+    found: dict[str, dict[str, float]] = {}
+    for word in words:
+        name, equals, members = word.partition("=")
+        if not equals:
+            raise ValueError(f"--total {word} must be NAME=A,B,… or NAME=X*A,X*B,…")
+        terms = [_WEIGHTED.fullmatch(member) for member in members.split(",")]
+        found[name] = {term[2]: float(term[1] or 1) for term in terms if term}
+    return found
+
+
+def _bounds(words: list[str] | None) -> Any:
+    """``bounds``, from one word such as ``0,100``, or words such as ``rate=0,``."""
+    if words is None or words == ["auto"]:
+        return words and "auto"
+    found = {}
+    for word in words:
+        name, _, ends = word.rpartition("=")
+        try:
+            low, high = (float(end) if end.strip() else None for end in ends.split(","))
+        except ValueError:
+            raise ValueError(f"--bounds {word} must be LOW,HIGH or NAME=LOW,HIGH.") from None
+        found[name] = low, high
+    if "" in found and len(words) > 1:
+        raise ValueError("Give --bounds once for all series, or with a name each time.")
+    return found.get("", found)
 
 
 def fitted(args: Namespace, data: Data) -> SparseVAR:

@@ -6,18 +6,22 @@ steadier than taking the best, and still leaves one model.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Self
 
 import numpy as np
 
 from sparsevar._components import autoregression as ar
-from sparsevar._components.fixed import fit_fixed_parts
+from sparsevar._components.fixed import fit_fixed_parts, periods_to_try
+from sparsevar._components.holidays import Holidays
 from sparsevar._components.parts import Components, smooth
 from sparsevar._components.request import Request
 from sparsevar._components.seasons import Season
+from sparsevar._components.shut import as_if_open, find_shut
 from sparsevar._components.ties import find_ties
 from sparsevar._components.transforms import CHOSEN_LOG, NONE, OPEN, Transforms
+from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel
 from sparsevar._runtime import memory, progress
 from sparsevar._runtime.threads import Map
@@ -39,14 +43,26 @@ def fit_components(
     """Fit the fixed parts, and choose the logs and rates unless an ``earlier`` fit has."""
     cells = sum(part.values.size for part in panel.replicates)
     memory.require(80 * cells, "Taking the series apart", "Use fewer rows or series.")
+    periods, clock, shut = periods_to_try(panel, request), Clock.from_panel(panel), None
+    if request.trend == "auto" and not request.transforms.orders.any():
+        shut = find_shut(panel, clock, periods)
+    opened = (as_if_open(part, shut, clock.positions(part.index)) for part in panel.replicates)
+    panel = replace(panel, replicates=tuple(opened))
+    return replace(_choose(panel, request, periods, run, earlier), shut=shut)
+
+
+def _choose(
+    panel: Panel, request: Request, periods: tuple[float, ...], run: Map, earlier: Components | None
+) -> Components:
+    fixed_parts = partial(fit_fixed_parts, panel, request, periods)
     asked, may_log = _possible_logs(panel, request.transforms)
     if earlier is not None:
         logs = may_log & earlier.transforms.logged
-        return _with_rates_of(earlier, fit_fixed_parts(panel, request, _with_logs(asked, logs)))
+        return _with_rates_of(earlier, fixed_parts(_with_logs(asked, logs)))
 
     no_logs = np.zeros_like(may_log)
     log_options = [no_logs, may_log] if may_log.any() else [no_logs]
-    options = [fit_fixed_parts(panel, request, _with_logs(asked, logs)) for logs in log_options]
+    options = list(run(fixed_parts, [_with_logs(asked, logs) for logs in log_options]))
     sample = _last_rows(panel)
     season_rates = (0.0,) if request.dummies else _season_rates(options[0], sample)
     rates = np.array(list(product(_level_rates(request.trend), season_rates)))
@@ -157,6 +173,7 @@ def _merge(plain: Components, logged: Components, logs: Bools) -> Components:
         line=line,
         seasons=tuple(season for season in seasons if season.present.any()),
         effect=np.where(logs, logged.effect, plain.effect),
+        holidays=Holidays.merge([(plain.holidays, ~logs), (logged.holidays, logs)]),
     )
 
 

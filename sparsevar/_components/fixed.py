@@ -5,21 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from sparsevar._components import seasons
+from sparsevar._components.holidays import Holidays
 from sparsevar._components.parts import Components, difference, driven_by, lagged
+from sparsevar._components.periods import find_period
 from sparsevar._components.request import Request, covers
 from sparsevar._components.seasons import Season
 from sparsevar._components.transforms import Transforms
 from sparsevar._data.clock import Clock
+from sparsevar._data.feasts import days_of
 from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats, Ints
 
 _CLEAR_EFFECT = 3.0
 """The standard errors by which an effect of exog must differ from zero, among many."""
+_YEAR = 365
+_SAME_PERIOD = 0.02
+"""The relative difference within which a period that was found is one of the calendar's."""
 _WHOLLY_SEASONAL = 1e-3
 """A driver with a smaller share of its variance off its season cannot be told from one."""
 
 
-def fit_fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> Components:
+def fit_fixed_parts(
+    panel: Panel, request: Request, periods: tuple[float, ...], transforms: Transforms
+) -> Components:
     """Transform the series, and take out in turn their line, exog's effect and their seasons.
 
     A driver such as temperature has a season of its own, so only its departures from that show its
@@ -33,8 +41,6 @@ def fit_fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> C
     time = np.concatenate(positions)
     exog = np.vstack([part.exog for part in parts])
     centred_exog = exog - exog.mean(axis=0)
-    periods = clock.periods() if request.periods is None else request.periods
-    periods = tuple(period for period in periods if covers(panel, period))
     tested = request.periods is None
 
     line = _line(x, time, sloped=request.trend == "linear")
@@ -42,11 +48,20 @@ def fit_fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> C
     exog_seasons = _exog_seasons(centred_exog, positions, periods, tested=tested)
     usual_exog = sum((season.at(time) for season in exog_seasons), np.zeros_like(exog))
     effect = _effect(x, centred_exog - usual_exog, usual_exog, request.exog_lags)
-    own_seasons = _seasons(x - driven_by(centred_exog, effect), positions, periods, tested=tested)
+    x = x - driven_by(centred_exog, effect)
+    own_seasons = _seasons(x, positions, periods, tested=tested)
+    holidays = _holidays(x, own_seasons, time, panel, request)
+    if holidays is not None:
+        x = x - np.vstack([holidays.at(part.index) for part in parts])
+        own_seasons = _seasons(x, positions, periods, tested=tested)
     all_seasons = [
         Season(own.period, own.profile + _driven_profile(of_exog, effect))
         for own, of_exog in zip(own_seasons, exog_seasons, strict=True)
     ]
+    if tested and len(parts) == 1:
+        x = x - sum(season.at(time) for season in own_seasons)
+        for period in (period for period in clock.periods() if period <= len(x) < 2 * period):
+            all_seasons.append(seasons.shared(x, time, period))
     keep_empty = request.dummies and not tested
     return Components(
         transforms=transforms,
@@ -57,7 +72,45 @@ def fit_fixed_parts(panel: Panel, request: Request, transforms: Transforms) -> C
         effect=effect,
         exog_mean=exog.mean(axis=0),
         exog_seasons=tuple(season for season in exog_seasons if season.present.any()),
+        holidays=holidays,
     )
+
+
+def periods_to_try(panel: Panel, request: Request) -> tuple[float, ...]:
+    """The stated periods, or else the calendar's and any other that the data show."""
+    if request.periods is not None:
+        return tuple(period for period in request.periods if covers(panel, period))
+    usual = Clock.from_panel(panel).periods()
+    periods = [period for period in usual if covers(panel, period)]
+    found = find_period(panel)
+    if found is not None and not any(_are_harmonics(found, period) for period in periods):
+        periods.append(found)
+    return tuple(sorted(periods))
+
+
+def _are_harmonics(one: float, other: float) -> bool:
+    """Whether the longer period is about a whole number of the shorter."""
+    ratio = max(one, other) / min(one, other)
+    return abs(ratio - round(ratio)) < _SAME_PERIOD * ratio
+
+
+def _holidays(
+    x: Floats, found: list[Season], time: Ints, panel: Panel, request: Request
+) -> Holidays | None:
+    """The effects of the stated holidays and, with automatic seasons, of dates that recur."""
+    days = [x for x in (days_of(part.index) for part in panel.replicates) if x is not None]
+    if not days:
+        return None
+    span = Clock.from_panel(panel).days_per_row
+    all_days = np.concatenate(days)
+    fixed_dates = request.periods is None and span == 1 and np.ptp(all_days) > _YEAR
+    if not (request.holidays or fixed_dates):
+        return None
+    # A yearly season of days would have taken up a part of each fixed date.
+    rows_per_day = len(all_days) / len(np.unique(all_days))
+    shorter = [season for season in found if span > 1 or season.period / rows_per_day < _YEAR / 2]
+    x = x - sum(season.at(time) for season in shorter)
+    return Holidays.fit(x, all_days, span, request.holidays, fixed_dates=bool(fixed_dates))
 
 
 def _line(x: Floats, time: Ints, *, sloped: bool) -> Floats:

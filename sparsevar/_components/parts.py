@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsevar._components.holidays import Holidays
 from sparsevar._components.seasons import Season, phases
+from sparsevar._components.shut import as_if_open
 from sparsevar._components.transforms import GROWTH, Transforms
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Future, Panel, Replicate
@@ -37,6 +39,9 @@ class Components:
     exog_mean: Floats
     exog_seasons: tuple[Season, ...] = ()
     """Those of exog itself, with profiles (phases, m). The VAR sees its departures from them."""
+    holidays: Holidays | None = None
+    shut: Season | None = None
+    """A profile of ones at the phases where a series is always zero."""
 
     @property
     def lost(self) -> int:
@@ -62,7 +67,8 @@ class Components:
         positions = self.clock.positions(part.index, None if future is None else future.index)
         exog = exog - sum(season.at(positions) for season in self.exog_seasons)
         unknown = np.full((len(exog) - len(part), len(panel.names)), np.nan)
-        x = np.vstack([self.transforms.link(part, panel), unknown])
+        opened = as_if_open(part, self.shut, positions[: len(part)])
+        x = np.vstack([self.transforms.link(opened, panel), unknown])
         x, subtracted = difference(x, self.transforms.differences)
 
         level, season = np.zeros((2, *x.shape))
@@ -70,6 +76,10 @@ class Components:
             level += self.line[0] + np.outer(positions, self.line[1])
         for fixed in self.seasons:
             season += fixed.at(positions)
+        if self.holidays is not None:
+            season[: len(part)] += self.holidays.at(part.index)
+            if future is not None:
+                season[len(part) :] += self.holidays.at(future.index)
         driven = driven_by(np.nan_to_num(exog - self.exog_mean), self.effect)
         if self.rates.any():
             phase = phases(positions, self.moving_period)
@@ -77,7 +87,7 @@ class Components:
             level += moving_level
             season += moving_season
         return Decomposition(
-            self, part, level, season, x - level - season, exog, driven, subtracted
+            self, part, level, season, x - level - season, exog, driven, subtracted, positions
         )
 
     def remainders(self, panel: Panel) -> Panel:
@@ -158,6 +168,7 @@ class Decomposition:
     """The part of the remainder that exog explains."""
     subtracted: list[Floats]
     """What each round of differences took away."""
+    positions: Ints
 
     def restore(self, remainders: Floats) -> Floats:
         """The future in the user's units, from its remainders. The last rows must have no gap."""
@@ -171,7 +182,9 @@ class Decomposition:
         with np.errstate(over="ignore", invalid="ignore"):
             grown = self.part.values[-1] * np.cumprod(1 + x, axis=0)
             x = np.where(transforms.logged, np.exp(x), x)
-        return np.where(transforms.links == GROWTH, grown, x)
+        x = np.where(transforms.links == GROWTH, grown, x)
+        shut = self.components.shut
+        return x if shut is None else np.where(shut.at(self.positions[future]) > 0, 0.0, x)
 
 
 def driven_by(exog: Floats, effect: Floats) -> Floats:

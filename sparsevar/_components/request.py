@@ -8,13 +8,15 @@ import pandas as pd
 from sparsevar import _checks
 from sparsevar._components.seasons import MIN_CYCLES
 from sparsevar._components.transforms import Transforms
+from sparsevar._data.feasts import read_holidays
 from sparsevar._data.panel import Panel
+from sparsevar._typing import Ints
 from sparsevar._words import TRENDS
 
 
 @dataclass(frozen=True)
 class Request:
-    """The checked arguments ``transform``, ``trend`` and ``season``."""
+    """The checked arguments ``transform``, ``trend``, ``season`` and ``holidays``."""
 
     transforms: Transforms
     trend: str | None
@@ -23,16 +25,26 @@ class Request:
     exog_lags: int
     dummies: bool
     """Whether the seasons are those of least squares with dummies: fixed, and not shrunk."""
+    holidays: tuple[Ints, ...] = ()
+    """The days of each, counted from 1970."""
 
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel, exog_lags: int) -> Self | None:
         """Read a model's ``get_params()``; None if nothing is asked for."""
         transform, trend, season = params["transform"], params["trend"], params["season"]
-        if transform is None and trend is None and season is None:
+        holidays = tuple(read_holidays(params["holidays"], panel))
+        if transform is None and trend is None and season is None and not holidays:
             return None
         trend = None if trend is None else _checks.choice("trend", trend, TRENDS)
         dummies = params["alpha"] == 0 and trend in (None, "linear")
-        return cls(Transforms.check(transform, panel), trend, _periods(season), exog_lags, dummies)
+        return cls(
+            Transforms.check(transform, panel),
+            trend,
+            _periods(season),
+            exog_lags,
+            dummies,
+            holidays,
+        )
 
     def notes(self, panel: Panel) -> dict[str, str]:
         """The summary's line on stated periods that the rows do not cover often enough."""

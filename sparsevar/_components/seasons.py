@@ -16,6 +16,12 @@ _NOISE_MARGIN = 1.5
 """A harmonic loses this multiple of its noise. At one, the many empty ones would leak through."""
 _WILD = 4.0
 """Beyond this many mean errors, a value's weight falls as Huber's does."""
+_ABNORMAL = 2.0
+"""A cycle whose errors are so many times the median cycle's is abnormal, and counts less."""
+_SHARING_SERIES = 8
+"""So many series may show a profile in less than two cycles."""
+_SMOOTH_SHARE = 1 / 50
+"""The part of a cycle over which such a profile is smoothed: a week of a year."""
 _TINY = 1e-100
 
 
@@ -61,6 +67,32 @@ def estimate(values: list[Floats], positions: list[Ints], period: float, *, test
     return Season(period, np.fft.irfft(spectrum, len(profile), axis=0))
 
 
+def shared(x: Floats, positions: Ints, period: float) -> Season:
+    """The profile that many series (n, q) share, from between one cycle and two.
+
+    It counts only if their common course clearly repeats, where the second cycle has begun.
+    """
+    length, profile = round(period), np.zeros((round(period), x.shape[1]))
+    std = np.sqrt(np.mean(np.nan_to_num(x) ** 2, axis=0))
+    overlap = len(x) - length
+    if np.count_nonzero(std) < _SHARING_SERIES or overlap < 5:
+        return Season(period, profile)
+    z = np.nan_to_num(x)[:, std > 0] / std[std > 0]
+    common = np.median(z, axis=1)
+    first, second = np.diff(common[:overlap]), np.diff(common[length:])
+    correlation = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + _TINY)
+    if np.arctanh(min(correlation, 0.999)) * np.sqrt(overlap - 4) < 2.5:
+        return Season(period, profile)
+
+    common -= np.arange(len(x)) * (common[length:] - common[:overlap]).mean() / length
+    phase = phases(positions, period)
+    shape = np.bincount(phase, common, length) / np.maximum(np.bincount(phase, minlength=length), 1)
+    shape = uniform_filter1d(shape - shape.mean(), int(period * _SMOOTH_SHARE) | 1, mode="wrap")
+    course = shape[phase] - shape[phase].mean()
+    loadings = (course @ np.nan_to_num(x) / (course @ course + _TINY)).clip(0)
+    return Season(period, np.outer(shape, loadings))
+
+
 def _detrended(x: Floats, period: float) -> Floats:
     """The rows less their centred moving average over one period."""
     seen, width = ~np.isnan(x), round(period)
@@ -88,10 +120,14 @@ def _robust_mean(table: Floats) -> tuple[Floats, Floats]:
     seen = ~np.isnan(table)
     table = np.nan_to_num(table)
     shares = seen / np.maximum(seen.sum(axis=0), 1)
-    for _ in range(2):
+    for _ in range(3):
         errors = np.abs(table - (shares * table).sum(axis=0)) * seen
         usual = errors.sum(axis=(0, 1)) / np.maximum(seen.sum(axis=(0, 1)), 1)
         weights = seen / np.maximum(errors / (_WILD * usual + _TINY), 1)
+        of_cycles = errors.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        typical = np.quantile(np.where(seen.any(axis=1), of_cycles, usual), 0.5, axis=0)
+        abnormality = of_cycles / (_ABNORMAL * np.maximum(typical, usual / 4) + _TINY)
+        weights /= np.maximum(abnormality, 1)[:, None] ** 2
         shares = weights / (weights.sum(axis=0) + _TINY)
     mean = (shares * table).sum(axis=0)
     return mean, shares * (table - mean)

@@ -12,6 +12,9 @@ from sparsevar._data import calendar
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Bools, Floats
 
+_OFTEN, _COUNTED = 0.02, 0.1
+"""The shares of zeros from which they shape a distribution, and from which counts stay whole."""
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -21,11 +24,14 @@ class Bounds:
     high: Floats
     stated: Bools
     """Whether the user gave the bounds. Those that were only seen to hold may be lifted."""
+    often_zero: Bools
+    whole: Bools
+    """Whether a series that is often zero also counts something."""
 
     @classmethod
     def none(cls, q: int) -> Self:
         """No bounds on q series."""
-        return cls(np.full(q, -np.inf), np.full(q, np.inf), np.zeros(q, bool))
+        return cls(np.full(q, -np.inf), np.full(q, np.inf), *np.zeros((3, q), bool))
 
     @classmethod
     def from_argument(cls, bounds: Any, panel: Panel) -> Self:
@@ -45,6 +51,14 @@ class Bounds:
             found = found.after(part, panel)
         return found
 
+    def with_zeros(self, panel: Panel, eligible: Bools) -> Self:
+        """The bounds, with the ``eligible`` series that are often at a lower one of zero marked."""
+        values = np.vstack([part.values for part in panel.replicates])
+        zeros = (values == 0).sum(axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        often_zero = eligible & (self.low == 0) & (zeros > _OFTEN)
+        whole = often_zero & ~(np.abs(values - values.round()) > 0).any(axis=0)
+        return replace(self, often_zero=often_zero, whole=whole & (zeros > _COUNTED))
+
     def after(self, part: Replicate, panel: Panel, role: str = "The series") -> Self:
         """The bounds that still hold after these rows. Breaking a stated one is an error."""
         if np.isinf(self.low).all() and np.isinf(self.high).all():
@@ -59,7 +73,7 @@ class Bounds:
             )
         lifted = outside.any(axis=0)
         low, high = np.where(lifted, -np.inf, self.low), np.where(lifted, np.inf, self.high)
-        return replace(self, low=low, high=high)
+        return replace(self, low=low, high=high, often_zero=self.often_zero & ~lifted)
 
     def clip(self, values: Floats) -> Floats:
         """The values (…, q), within the bounds."""

@@ -67,6 +67,18 @@ class Clock:
             found = [7 / days] * (days == 1) + [_YEAR / days]
         return tuple(round(float(period), 6) for period in found if period >= 2)
 
+    @property
+    def days_per_row(self) -> int:
+        """The days that a dated row covers, at least one."""
+        dated = isinstance(_stamps(self.origin), pd.DatetimeIndex)
+        if (
+            self.step is None
+            or not dated
+            or isinstance(self.step.size, Timetable | offsets.BusinessDay)
+        ):
+            return 1
+        return max(round(self._days), 1)
+
     def _places(self, index: pd.Index) -> bool:
         """Whether these times can be placed on the clock. Otherwise their rows are counted."""
         kinds = {_stamps(self.origin).dtype.kind, _stamps(index[:1]).dtype.kind}

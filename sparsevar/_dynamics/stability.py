@@ -1,16 +1,11 @@
 """Whether a process's shocks die out."""
 
-from itertools import islice
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sparsevar._var.process import Process
+from sparsevar._var.process import CLEARLY_EXPLOSIVE, Process
 from sparsevar._warnings import warn
-
-_CLEARLY_EXPLOSIVE = 1.01
-_POWER_STEPS = 300
 
 
 def spectral_radius(process: Process) -> float:
@@ -33,20 +28,8 @@ def spectral_radius(process: Process) -> float:
 
 def warn_if_explosive(process: Process, steps: int) -> None:
     """Warn if the process clearly explodes, and would double a shock within these steps."""
-    if steps > 1 and (rate := _growth(process)) > max(_CLEARLY_EXPLOSIVE, 2 ** (1 / steps)):
+    if steps > 1 and (rate := process.growth) > max(CLEARLY_EXPLOSIVE, 2 ** (1 / steps)):
         warn(
             f"The fit is explosive: shocks grow by about {rate - 1:.0%} a step, so results {steps} "
             "steps ahead are unreliable. Take logarithms or differences of growing series."
         )
-
-
-def _growth(process: Process) -> float:
-    """The spectral radius by power iteration, which is cheap at any size."""
-    past, logs = np.random.default_rng(0).standard_normal((process.p, process.q)), []
-    for _ in range(_POWER_STEPS // process.p + 2):
-        past = np.array(list(islice(process.evolve(past), process.p)))
-        if not (size := np.linalg.norm(past)) > 0:
-            return 0.0
-        past /= size
-        logs.append(np.log(size))
-    return float(np.exp(np.mean(logs[len(logs) // 2 :]) / process.p))

@@ -74,10 +74,14 @@ class PredictiveDistribution:
         linear = self.linear
         variance, single = variances.of_errors(linear)
         size = np.sqrt(variance) * (1.0 if self.spreads is None else self.spreads.stretch())
+        if linear.fit.guarded:  # A day that is shut, or a series that has stopped.
+            size[(linear.centre == 0) & (self.bounds.low == 0)] = 0.0
         return Marginals(linear.fit, self.bounds, linear.centre, size, single)
 
     def median(self) -> Floats:
         """(steps, columns). A total's is that of the sum, and not the sum of the medians."""
+        if self.bounds.often_zero.any():
+            return self.quantiles([0.5])[0]
         fit = self.linear.fit
         median = fit.totals.with_columns(self.bounds.clip(self.linear.centre))
         return self._with_totals(median[None], [0.5])[0]

@@ -66,7 +66,7 @@ def _of_gaps(
     past = FilledHistory.condition(fit, panel, part, offset)
     totals, bounds, process = fit.totals, fit.bounds.after(part, panel), fit.process
     centre = bounds.clip(np.array(past.part.values, dtype=float))
-    if len(probabilities) == 1 and not len(totals.columns):
+    if len(probabilities) == 1 and not len(totals.columns) and not bounds.often_zero.any():
         return centre[None]
 
     # Ω's variances are raised to those of errors on new rows.

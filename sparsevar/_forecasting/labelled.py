@@ -11,6 +11,7 @@ from sparsevar._data import calendar
 from sparsevar._data.exog import read_future
 from sparsevar._data.panel import Future, Panel, Replicate
 from sparsevar._data.scenario import read_given
+from sparsevar._forecasting import unusual
 from sparsevar._forecasting.distribution import PredictiveDistribution
 from sparsevar._forecasting.in_sample import driven
 from sparsevar._forecasting.joining import warn_if_short, with_held_rows
@@ -52,6 +53,7 @@ class LabelledForecast:
             distributions.append(
                 PredictiveDistribution.from_history(fit, panel, known, future, mean)
             )
+        unusual.warn_of_outside(fit, np.any([x.linear.outside for x in distributions], axis=0))
         if given is not None:
             fixed = read_given(given, replace(panel, names=fit.totals.names(panel.names)), times)
             for r, (part, cells) in enumerate(zip(parts, fixed, strict=True)):

@@ -14,6 +14,7 @@ import numpy as np
 
 from sparsevar._components.volatility import MEMORY
 from sparsevar._data.panel import Future, Panel, Replicate
+from sparsevar._forecasting import unusual
 from sparsevar._forecasting.history import FilledHistory, known_exog
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.fit import Fit
@@ -34,6 +35,8 @@ class LinearForecast:
     """The last one-step errors, in their standard deviations; NaN where they are unknown."""
     mean_variance: Floats
     """(q,) of the replicate's own mean."""
+    outside: Bools
+    """(q,) the series that end far outside their training range."""
     known: Bools | None = None
     """(steps, q) the cells that a scenario gives."""
     fixed: Floats | None = None
@@ -58,23 +61,29 @@ class LinearForecast:
         recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
         z, past_exog = process.scaling.standardize(values[recent] - offset), past_exog[recent]
 
+        usual, shift = unusual.within_range(fit, z)
+
         # The rows that the day lacks are as unknown as any without a past.
         present = min(part.depth[-1] + 1, len(z), order)
         padding = ((order - present, 0), (0, 0))
-        start = np.pad(z[len(z) - present :], padding)
+        start = np.pad(usual[len(z) - present :], padding)
         start_exog = past_exog[len(z) - present :].astype(float)
         start_exog = known_exog(fit, np.pad(start_exog, padding, constant_values=np.nan))
         path = process.run(start, process.drift(np.vstack([start_exog, future_exog])))
         centre = process.scaling.restore(path) + offset
         if fit.components is not None:
-            centre = require_finite(split.restore(centre))
+            centre = require_finite(fit.moved(split.restore(centre), shift))
+        if fit.guarded:
+            centre[:, unusual.stopped(part.values)] = 0.0
+        outside = unusual.far_outside(fit, z[len(z) - present :])
 
         errors: Floats = np.empty((0, process.q))
         if fit.shock_model is not None and len(z) > order:
-            z[np.isnan(part.values[recent])] = np.nan
-            errors = process.scaled_residuals(z, past_exog)
+            missing = np.isnan(part.values[recent])
+            errors = process.scaled_residuals(np.where(missing, np.nan, usual), past_exog)
+            errors += (z - usual)[order:] / np.sqrt(process.error_variance + 1e-12)
             errors[part.depth[recent][order:] < order] = np.nan
-        return cls(fit, centre, past, order - present, errors, mean_variance)
+        return cls(fit, centre, past, order - present, errors, mean_variance, outside)
 
     @property
     def steps(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from sparsevar._data.bounds import Bounds
+from sparsevar._forecasting.zeros import censored
 from sparsevar._typing import Floats
 from sparsevar._var.fit import Fit
 from sparsevar._var.process import require_finite
@@ -57,13 +58,15 @@ class Marginals:
     @cached_property
     def mean(self) -> Floats:
         """(n, q) in the user's units, without the far tails."""
-        return np.asarray(self.quantiles(_MEAN_GRID).mean(axis=0))
+        mean = self.quantiles(_MEAN_GRID).mean(axis=0)
+        return np.where(self.bounds.often_zero, self.centre.clip(0), mean)
 
     @cached_property
     def spread(self) -> Floats:
         """(n, q) the standard deviation of a Gaussian with the same central 80% interval."""
         lower, upper = self.quantiles(tails(0.8))
-        return np.asarray((upper - lower) / WIDTH_IN_STD)
+        std = self.size * self.fit.process.scaling.scale * (self.centre > 0)
+        return np.where(self.bounds.often_zero, std, (upper - lower) / WIDTH_IN_STD)
 
     def _standard(self, probabilities: Floats) -> Floats:
         """(2, probabilities, q) the quantiles of one shock and of many, for a size of one."""
@@ -76,4 +79,9 @@ class Marginals:
     def _values(self, standard: Floats) -> Floats:
         upwards = np.where(self.fit.logged, np.sign(self.centre), 1.0)
         values = self.fit.moved(self.centre, standard * (self.size * upwards))
+        if (zero := self.bounds.often_zero).any():
+            std = self.size[:, zero] * self.fit.process.scaling.scale[zero]
+            standard = np.broadcast_to(standard, values.shape)[..., zero]
+            skewed = censored(self.centre[:, zero], std, standard)
+            values[..., zero] = np.where(self.bounds.whole[zero], skewed.round(), skewed)
         return require_finite(self.bounds.clip(values))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from sparsevar._components.holidays import Holidays
 from sparsevar._components.means import Means
 from sparsevar._components.parts import Components
 from sparsevar._components.seasons import Season
@@ -45,7 +46,8 @@ _SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
 _MEANS = {name: name for name in ("common", "between", "within", "persistence")}
 _OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
 """From a member's name to its field's."""
-_BOUNDS = ("low", "high", "stated")
+_HOLIDAYS = ("days", "kinds", "effect")
+_BOUNDS = ("low", "high", "stated", "often_zero", "whole")
 _TRANSFORMS = ("links", "differences", "floor")
 _VERSION_1 = {
     "class": "SparseVAR",
@@ -137,6 +139,8 @@ def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "means": fit.means is not None,
         "notes": fit.notes,
         "totals": None if fit.stated_totals is None else encode(fit.totals.declared),
+        "range": fit.usual_range is not None,
+        "guarded": bool(fit.guarded),
         "bounds": fit.stated_bounds is not None,
         "aggregates": None if fit.aggregates is None else _document({}, fit.aggregates.fit),
     }
@@ -151,6 +155,8 @@ def _describe(components: Components) -> dict[str, Any]:
         "effect_lags": len(components.effect) - 1,
         "exog_periods": [season.period for season in components.exog_seasons],
         "line": components.line is not None,
+        "holiday_span": None if components.holidays is None else components.holidays.span,
+        "shut_period": None if components.shut is None else components.shut.period,
     }
 
 
@@ -186,6 +192,8 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
     if fit.means is not None:
         for key, field in (_MEANS | _OFFSETS).items():
             yield f"means/{key}", getattr(fit.means, field)
+    if fit.usual_range is not None:
+        yield "series/range", fit.usual_range
     if fit.stated_totals is not None:
         yield from ((f"totals/{key}", getattr(fit.totals, key)) for key in ("columns", "constants"))
         yield from ((f"totals/{key}", getattr(fit.totals.weights, key)) for key in _CSR)
@@ -200,6 +208,9 @@ def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
         named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
         named |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
         named |= {f"exog_season_{k}": x.profile for k, x in enumerate(parts.exog_seasons, 1)}
+        if parts.holidays is not None:
+            named |= {f"holiday_{key}": getattr(parts.holidays, key) for key in _HOLIDAYS}
+        named["shut"] = None if parts.shut is None else parts.shut.profile
         yield from ((f"components/{key}", x) for key, x in named.items() if x is not None)
 
 
@@ -262,6 +273,8 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
         _totals(document, q, array),
         _bounds(q, array) if document.get("bounds") else None,
         _aggregates(document, q, array),
+        array("series/range", (2, q)) if document.get("range") else None,
+        bool(document.get("guarded")),
     )
 
 
@@ -306,7 +319,7 @@ def _version_1_notes(document: dict[str, Any]) -> dict[str, str]:
 
 
 def _components(described: dict[str, Any], q: int, m: int, array: _ArrayReader) -> Components:
-    def part(name: str, *shape: int) -> Any:
+    def part(name: str, *shape: int | None) -> Any:
         return array(f"components/{name}", shape)
 
     transforms = Transforms(*(part(key, q) for key in _TRANSFORMS))
@@ -329,7 +342,15 @@ def _components(described: dict[str, Any], q: int, m: int, array: _ArrayReader) 
     lags = described.get("effect_lags")
     effect = part("effect", m, q)[None] if lags is None else part("effect", lags + 1, m, q)
     exog_mean = part("exog_mean", m)
-    return Components(transforms, clock, line, seasons, rates, effect, exog_mean, exog_seasons)
+    holidays = shut = None
+    if span := described.get("holiday_span"):
+        days, of_kinds = part("holiday_days", None), part("holiday_effect", None, q)
+        holidays = Holidays(days, part("holiday_kinds", len(days)), of_kinds, span)
+        _expect(np.isin(holidays.kinds, range(len(of_kinds))).all(), "a holiday")
+    if period := described.get("shut_period"):
+        shut = Season(period, part("shut", round(period), q))
+    fixed = transforms, clock, line, seasons
+    return Components(*fixed, rates, effect, exog_mean, exog_seasons, holidays, shut)
 
 
 def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:

@@ -54,6 +54,10 @@ def fit_jointly(
             own_fit = fit_panel(sums, _spec_for(spec, len(sums.names)), n_threads).fit
             aggregates = Aggregates(weights, _likeness(errors, weights), own_fit)
 
+    if spec.automatic:
+        bounds = bounds.with_zeros(
+            panel, ~fit.logged & ~np.isin(np.arange(len(panel.names)), totals.columns)
+        )
     notes |= {"Totals": totals.describe(panel.names), "Bounds": bounds.describe()}
     fit = replace(
         fit,

@@ -51,6 +51,10 @@ class Fit:
     stated_totals: Totals | None = None
     stated_bounds: Bounds | None = None
     aggregates: "Aggregates | None" = None
+    usual_range: Floats | None = None
+    """(2, q) the standardized remainders beyond which the fit has nothing to go by."""
+    guarded: bool = False
+    """Whether forecasts doubt values beyond that range, and take zeros for what they are."""
 
     @property
     def totals(self) -> Totals:

@@ -13,7 +13,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._regression.result import Estimate
 from sparsevar._runtime import threads
 from sparsevar._typing import Floats
-from sparsevar._var import em, orders
+from sparsevar._var import em, guards, orders
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.ends import last_rows
 from sparsevar._var.filling import with_first_fills
@@ -110,6 +110,11 @@ def fit_var(
         notes["Cointegration"] = own_lags.error_correction.describe(
             panel.names, stack.scaling.scale
         )
+    if spec.automatic and components is not None:
+        tuning, rates = estimate.report.tuning, components.rates[0]
+        process, share = guards.guard(process, regression, tuning, rates, n_threads)
+        if share < 1:
+            notes["Across series"] = f"{share:.0%} of the effects was kept, as that forecast best"
     describes_shocks = shocks and spec.settings.adaptive
     fit = Fit(
         process=process,
@@ -123,6 +128,8 @@ def fit_var(
         shock_model=_fit_shocks(stack, weights, process, estimate) if describes_shocks else None,
         notes=notes,
         means=means,
+        usual_range=guards.usual_range(regression),
+        guarded=spec.automatic,
     )
     handed_on = WarmStart.from_fit(fit)
     if warm.tuning is not None and estimate.last_round is not None:

@@ -42,6 +42,8 @@ def _longest_order(stack: Stack, spec: Spec) -> int:
     """The default ``max_p``. Least squares also needs two rows for each coefficient."""
     runs = np.diff(np.flatnonzero(stack.depth == 0), append=len(stack.depth))
     longest = min(np.median(runs) // _ROWS_PER_LAG, _LONGEST_ORDER)
+    if stack.q > len(stack.values):  # Among so many series, long lags fit something by chance.
+        longest = min(longest, len(stack.values) // (_ROWS_PER_LAG * np.log(stack.q) / 2))
     if spec.settings.alpha == 0:
         longest = min(longest, stack.lengths.sum() // (2 * stack.q + 2))
     return max(int(longest), 1)

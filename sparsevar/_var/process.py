@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,10 @@ from scipy.sparse import csr_array
 from sparsevar._scaling import Scaling
 from sparsevar._solvers.glasso import invert
 from sparsevar._typing import Floats
+
+CLEARLY_EXPLOSIVE = 1.01
+"""A smaller growth a step may be that of a unit root, as power iteration measures it."""
+_POWER_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,18 @@ class Process:
     def cholesky(self) -> Floats:
         """The lower triangular root of the covariance."""
         return np.linalg.cholesky(self.covariance)
+
+    @cached_property
+    def growth(self) -> float:
+        """The spectral radius by power iteration, which is cheap at any size."""
+        past, logs = np.random.default_rng(0).standard_normal((self.p, self.q)), []
+        for _ in range(_POWER_STEPS // self.p + 2):
+            past = np.array(list(islice(self.evolve(past), self.p)))
+            if not (size := np.linalg.norm(past)) > 0:
+                return 0.0
+            past /= size
+            logs.append(np.log(size))
+        return float(np.exp(np.mean(logs[len(logs) // 2 :]) / self.p))
 
     def drift(self, exog: Floats) -> Floats:
         """The intercept and exogenous part for all rows of raw ``exog`` but the first ``order``."""

@@ -1,0 +1,54 @@
+"""Finding a period in the data, where no calendar suggests it."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from sparsevar._components.autoregression import enough_rows
+from sparsevar._data.panel import Panel
+from sparsevar._typing import Floats
+
+_LEAST_CYCLES = 4
+"""With fewer, the harmonics of a period are too close together to stand out."""
+_LEAST_ROWS = 24
+_MOST_SERIES = 200
+_BACKGROUND = 21
+"""The neighbouring frequencies whose median power a season must stand out from."""
+_CLEAR = 6.0
+"""The standard errors that the best of many periods must reach."""
+_MOST_POWER = 30.0
+"""Over the background. A smooth season is then still clear, and does not drown its harmonics."""
+
+
+def find_period(panel: Panel) -> float | None:
+    """The period whose multiples have the clearest autocorrelation, if any is beyond chance.
+
+    Each series' spectrum is first divided by its own smooth background, so that neither trends nor
+    persistence nor irregular cycles look like a season.
+    """
+    values = max(panel.replicates, key=len).values
+    values = values[-2 * enough_rows(values.shape[1]) :, :: values.shape[1] // _MOST_SERIES + 1]
+    changes = np.nan_to_num(np.diff(values.astype(float), axis=0))
+    changes = changes[:, changes.std(axis=0) > 0]
+    if len(changes) < _LEAST_ROWS or not changes.size:
+        return None
+    correlation = _whitened_autocorrelation(changes)
+    half = len(changes) // 2
+    periods = np.arange(2, len(values) // _LEAST_CYCLES + 1)
+    # Series that move together are not so many witnesses, so the noise is measured.
+    typical = np.median(np.abs(correlation[1:half])) / 0.6745
+    noise = max(typical, 1 / np.sqrt(changes.size))
+    noise = min(noise, 1.2 / np.sqrt(len(changes)))
+    scores = np.array(
+        [correlation[p:half:p].sum() / np.sqrt(len(range(p, half, p))) for p in periods]
+    )
+    return float(periods[scores.argmax()]) if scores.max() > _CLEAR * noise else None
+
+
+def _whitened_autocorrelation(changes: Floats) -> Floats:
+    """The mean over series (n, q) of that of their whitened values, by lag."""
+    n = len(changes)
+    power = np.abs(np.fft.rfft(changes - changes.mean(axis=0), 2 * n, axis=0)) ** 2
+    background = median_filter(power, size=(2 * _BACKGROUND + 1, 1), mode="mirror")
+    whitened = np.minimum(power / (background + 1e-12 * power.mean(axis=0)), _MOST_POWER)
+    autocovariance = np.fft.irfft(whitened.mean(axis=1))
+    return np.asarray(autocovariance[:n] / autocovariance[0])

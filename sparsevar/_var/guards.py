@@ -1,0 +1,155 @@
+"""What keeps an automatic forecast sound: stable dynamics, and cross terms that earn their place.
+
+Both fall back towards the same model without terms across series.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsevar._regression.settings import Tuning
+from sparsevar._solvers.glasso import diagonal
+from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._var.design import LaggedRegression
+from sparsevar._var.process import CLEARLY_EXPLOSIVE, Process
+from sparsevar._var.stack import Stack
+
+_SHARES = (1.0, 0.5, 0.25, 0.0)
+"""How much of the terms across series may be kept."""
+_HELD_OUT, _MOST_ORIGINS, _STEPS = 0.25, 100, 4
+"""The last quarter of the rows is forecast from so many origins, so many steps ahead."""
+_LEAST_ROWS = 16
+"""Fewer leave nothing to hold out, and their terms across series are not trusted."""
+_NOISE = 0.002
+"""A smaller relative loss is no reason to give up edges."""
+_CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
+"""Growth is beyond doubt if it compounds to this over the rows, and each last row is a record."""
+_MARGIN = 0.5
+"""How far, in the half-widths of a series' training range, a value may lie beyond it."""
+
+
+def guard(
+    process: Process, regression: LaggedRegression, tuning: Tuning, rates: Floats, n_threads: int
+) -> tuple[Process, float]:
+    """The process with the share of its cross terms that is safe, and that share.
+
+    ``rates`` (q,) are those of the moving levels, through which errors add up over the steps.
+    """
+    tied = is_tied(regression)
+    process = _with_stable_own_lags(process, regression.stack, tied)
+    alone = _with_stable_own_lags(_alone(process, regression, tied), regression.stack, tied)
+    has_edges = sum(x.nnz for x in process.lags) > sum(x.nnz for x in alone.lags)
+    if not has_edges:
+        return process, 1.0
+    best = _best_share(alone, regression, tuning, rates, n_threads)
+    for share in _SHARES[_SHARES.index(best) :]:
+        mixed = _mixed(process, alone, share)
+        if mixed.growth <= CLEARLY_EXPLOSIVE:
+            break
+    return mixed, share
+
+
+def usual_range(regression: LaggedRegression) -> Floats:
+    """(2, q) the standardized values beyond which the fit has nothing to go by."""
+    stack = regression.stack
+    extremes = np.array([np.fmin.reduce(stack.values), np.fmax.reduce(stack.values)], dtype=float)
+    low, high = stack.scaling.standardize(extremes)
+    # Tied series are expected to wander, and must be seen where they are.
+    margin = np.where(is_tied(regression), 1e100, _MARGIN * (high - low) / 2)
+    return np.array([low - margin, high + margin])
+
+
+def is_tied(regression: LaggedRegression) -> Bools:
+    """Which series are in a cointegrating relation."""
+    tied = np.zeros(regression.stack.q, bool)
+    if regression.own_lags is not None and regression.own_lags.error_correction is not None:
+        tied[regression.own_lags.error_correction.members] = True
+    return tied
+
+
+def _alone(process: Process, regression: LaggedRegression, tied: Bools) -> Process:
+    """The process in which each series but the ``tied`` ones follows only its own past."""
+    own = np.column_stack([process.intercept, *(x.diagonal() for x in process.lags)])
+    if regression.own_lags is not None and not process.exog.any():
+        rule, allowed = regression.own_lags.rule, regression.spec.allowed
+        usable = ~np.isnan(rule[:, 0]) & process.scaling.varies
+        usable &= True if allowed is None else allowed.diagonal()
+        own[usable] = rule[usable]
+    lags = (
+        _without_zeros(diagonal(tied * 1.0) @ matrix + diagonal(own[:, lag] * ~tied))
+        for lag, matrix in enumerate(process.lags, 1)
+    )
+    intercept = np.where(tied, process.intercept, own[:, 0])
+    return replace(process, lags=tuple(lags), intercept=intercept)
+
+
+def _mixed(process: Process, alone: Process, share: float) -> Process:
+    pairs = zip(process.lags, alone.lags, strict=True)
+    lags = tuple(_without_zeros(share * ours + (1 - share) * own) for ours, own in pairs)
+    intercept = share * process.intercept + (1 - share) * alone.intercept
+    return replace(process, lags=lags, intercept=intercept)
+
+
+def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools) -> Process:
+    """Each series' own roots drawn back to the unit circle, unless it clearly grows."""
+    own = np.column_stack([matrix.diagonal() for matrix in process.lags])
+    companions = np.tile(np.eye(process.p, k=-1), (process.q, 1, 1))
+    companions[:, 0] = own
+    radius = np.abs(np.linalg.eigvals(companions)).max(axis=1).clip(1)
+    last = np.abs(stack.standardized(np.arange(len(stack.values))[-_GROWING_ROWS:]))
+    compounds = np.log(radius) * stack.lengths.max() > np.log(_CLEAR_GROWTH)
+    radius[tied | (compounds & (np.diff(last, axis=0) > 0).all(axis=0))] = 1.0
+    lags = (
+        _without_zeros(matrix + diagonal(own[:, lag - 1] * (radius**-lag - 1)))
+        for lag, matrix in enumerate(process.lags, 1)
+    )
+    return replace(process, lags=tuple(lags))
+
+
+def _best_share(
+    alone: Process, regression: LaggedRegression, tuning: Tuning, rates: Floats, n_threads: int
+) -> float:
+    """Refit without the last rows, and forecast them with each share of the cross terms."""
+    stack = regression.stack
+    rows = stack.predictable(regression.order)
+    if len(rows) < _LEAST_ROWS:
+        return 0.0
+    early, late = np.split(rows, [round((1 - _HELD_OUT) * len(rows))])
+    steps = int(np.clip(len(late) // 2, 1, min(_STEPS, stack.depth[late].max() + 1 - alone.order)))
+    late = late[late + steps <= len(stack.values)]
+    origins = late[stack.depth[late + steps - 1] == stack.depth[late] + steps - 1]
+    origins = origins[:: len(origins) // _MOST_ORIGINS + 1]
+    if not len(origins):
+        return 1.0
+    refit = replace(regression, anchored=tuning.anchored, last_round=None)
+    earlier = refit.process(refit.estimate(n_threads, tuning, early))
+
+    mixes = (_mixed(earlier, alone, share) for share in _SHARES)
+    errors = np.array([_mean_errors(mix, stack, origins, steps, rates) for mix in mixes])
+    loss = errors.sum(axis=1) / (errors[-1].sum() + 1e-300)
+    return _SHARES[int(np.argmax(loss <= loss.min() + _NOISE))]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _mean_errors(
+    process: Process, stack: Stack, origins: Ints, steps: int, rates: Floats
+) -> Floats:
+    """(q,) the absolute errors of the series over these steps, from these first unknown rows."""
+    past = [stack.standardized(origins - lag).T for lag in range(process.p, 0, -1)]
+    first = origins[0] - process.order
+    drift = process.drift(stack.exog[first : origins[-1] + steps])
+    inputs = [drift[origins - origins[0] + step].T for step in range(steps)]
+    predicted = np.array(list(islice(process.evolve(past, inputs), steps)))
+    actual = np.array([stack.standardized(origins + step).T for step in range(steps)])
+    errors = actual - predicted
+    errors += rates[:, None] * (np.cumsum(errors, axis=0) - errors)
+    return np.asarray(np.nan_to_num(np.abs(errors), nan=np.inf).mean(axis=(0, 2)))
+
+
+def _without_zeros(matrix: csr_array) -> csr_array:
+    matrix = csr_array(matrix)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
