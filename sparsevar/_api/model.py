@@ -4,6 +4,7 @@ from collections.abc import Hashable, KeysView, Mapping, ValuesView
 from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -32,6 +33,7 @@ from sparsevar._io import archive
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
+from sparsevar._runtime import memory
 from sparsevar._runtime.tasks import Runner
 from sparsevar._typing import Floats
 from sparsevar._var.advice import advise
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
+_DENSE = ("coef_", "precision_", "covariance_")
 _RUNTIME = ("n_jobs", "progress", "random_state")
 """Arguments that do not shape a fit, and so may change after it."""
 
@@ -517,6 +520,24 @@ class SparseVAR(BaseEstimator):
         fit = self._fitted
         archive.write(path, self._title, self._fit_params, fit)
 
+    @cached_property
+    def coef_(self) -> Floats:
+        """The lag matrices, (p, q, q). The dense arrays are made when they are first read."""
+        return self._fitted.process.coefficients()[0]
+
+    @cached_property
+    def precision_(self) -> Floats:
+        """Ω, the inverse of the shocks' covariance, (q, q)."""
+        process = self._fitted.process
+        memory.require(8 * process.q**2, "The dense precision matrix", "Use edge_table.")
+        return np.asarray(rescale(process.precision, 1 / process.scaling.scale).toarray())
+
+    @cached_property
+    def covariance_(self) -> Floats:
+        """The shocks' covariance, (q, q)."""
+        process = self._fitted.process
+        return process.covariance * np.outer(process.scaling.scale, process.scaling.scale)
+
     def _repr_html_(self) -> str:
         """Its summary once it is fitted, and before that its arguments."""
         if hasattr(self, "_fit"):
@@ -575,10 +596,10 @@ class SparseVAR(BaseEstimator):
 
     def _adopt(self, fit: Fit, params: dict[str, Any]) -> None:
         self._settings = {k: _snapshot(v) for k, v in params.items() if k not in _RUNTIME}
-        process, report, scale = fit.process, fit.report, fit.process.scaling.scale
-        self.coef_, self.exog_coef_, self.intercept_ = process.coefficients()
-        self.precision_ = rescale(process.precision, 1 / scale).toarray()
-        self.covariance_ = process.covariance * np.outer(scale, scale)
+        process, report = fit.process, fit.report
+        for name in _DENSE:
+            self.__dict__.pop(name, None)
+        self.exog_coef_, self.intercept_ = process.exog_and_intercept()
         self.p_, self.converged_, self.n_iter_ = process.p, report.converged, report.n_iter
         self.alpha_, self.alpha_precision_ = report.tuning.alpha, report.tuning.alpha_precision
         self.tuning_curve_ = pd.DataFrame(report.curve)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtri
 
 from sparsevar._typing import Bools, Floats, Ints
 
@@ -79,9 +79,7 @@ def shared(x: Floats, positions: Ints, period: float) -> Season:
         return Season(period, profile)
     z = np.nan_to_num(x)[:, std > 0] / std[std > 0]
     common = np.median(z, axis=1)
-    first, second = np.diff(common[:overlap]), np.diff(common[length:])
-    correlation = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + _TINY)
-    if np.arctanh(min(correlation, 0.999)) * np.sqrt(overlap - 4) < 2.5:
+    if not _clearly_alike(common[:overlap], common[length:]):
         return Season(period, profile)
 
     common -= np.arange(len(x)) * (common[length:] - common[:overlap]).mean() / length
@@ -91,6 +89,16 @@ def shared(x: Floats, positions: Ints, period: float) -> Season:
     course = shape[phase] - shape[phase].mean()
     loadings = (course @ np.nan_to_num(x) / (course @ course + _TINY)).clip(0)
     return Season(period, np.outer(shape, loadings))
+
+
+def _clearly_alike(first: Floats, second: Floats) -> bool:
+    """Whether two stretches are correlated about their lines, with Bartlett's count of rows."""
+    time = np.arange(len(first))
+    first, second = (x - np.polyval(np.polyfit(time, x, 1), time) for x in (first, second))
+    first, second = (x / (np.linalg.norm(x) + _TINY) for x in (first, second))
+    persistence = max((first[1:] @ first[:-1]) * (second[1:] @ second[:-1]), 0)
+    freedom = max(len(time) * (1 - persistence) / (1 + persistence) - 4, 1)
+    return bool(np.arctanh(np.clip(first @ second, 0, 0.999)) * np.sqrt(freedom) > -ndtri(_LEVEL))
 
 
 def _detrended(x: Floats, period: float) -> Floats:

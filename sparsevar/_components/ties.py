@@ -15,6 +15,8 @@ from sparsevar._typing import Bools, Floats, Ints
 
 LEAST_ROWS = 40
 """In fewer, the test has no power."""
+_MOST_CANDIDATES = 3000
+"""The search takes memory in the square of their number."""
 _LEVEL = 0.02
 """The chance of any relation among independent random walks."""
 _NULL_MEANS, _NULL_STD = (-2.0, -2.4, -2.75), 0.83
@@ -43,6 +45,8 @@ def find_ties(x: Floats, eligible: Bools) -> list[Tie]:
     x = bridged(x[:, candidates])
     wanders = _wanders(x)
     candidates, x = candidates[wanders], x[:, wanders] - x[:, wanders].mean(axis=0)
+    if not 2 <= len(candidates) <= _MOST_CANDIDATES:
+        return []
     ties: list[Tie] = []
     tied = np.zeros(len(candidates), bool)
     for _, members, weights in sorted(_relations(x), key=lambda found: (len(found[1]), found[0])):

@@ -27,7 +27,7 @@ class ResponseResample:
     def __call__(self, seed: int, n_threads: int) -> Floats:
         process, rng = self.fitted.process, np.random.default_rng(seed)
         initial_rows, lengths = self.fitted.initial_rows or self._guess(rng), self.fitted.lengths
-        root = shock_root(process)
+        root = shock_root(process).toarray()
         replicates, exogs = [], np.split(initial_rows.exog, np.cumsum(lengths)[:-1])
         for part, first, exog in zip(
             self.fitted.end.replicates, initial_rows.first, exogs, strict=True

@@ -68,9 +68,9 @@ class Shock:
         if self.kind == "plain":
             return np.eye(process.q)[None]
         if self.kind == "generalized":
-            return np.asarray(process.covariance / np.sqrt(process.covariance.diagonal()))[None]
+            return np.asarray(process.covariance / np.sqrt(process.shock_variance))[None]
         if self.order is None:
-            return process.cholesky[None]
+            return process.cholesky.toarray()[None]
         root, ordered = np.empty_like(process.covariance), np.ix_(self.order, self.order)
         root[ordered] = np.linalg.cholesky(process.covariance[ordered])
         return root[None]

@@ -70,7 +70,7 @@ def _of_gaps(
         return centre[None]
 
     # Ω's variances are raised to those of errors on new rows.
-    size = past.deviations() * np.sqrt(process.error_variance / process.covariance.diagonal())
+    size = past.deviations() * np.sqrt(process.error_variance / process.shock_variance)
     size *= _volatility(past, part, panel, offset)
     spread = size * process.scaling.scale * np.where(fit.logged, np.abs(centre), 1.0)
     sums = np.where(totals.varying, observed[:, totals.columns], totals.constants)

@@ -99,10 +99,11 @@ class FilledHistory:
         process, length = self.fit.process, len(self.part)
         n = min(self.response_length - 1 + process.order, length)
         late = np.flatnonzero(self.rows >= length - n)
-        root = np.zeros((n, process.q, len(late)))
         if self.posterior is None or not len(late):
-            return root
-        root[self.rows[late] - length + n, self.series[late]] = self.posterior.last(len(late))
+            return np.zeros((n, process.q, 0))
+        of_gaps = self.posterior.last(len(late))
+        root = np.zeros((n, process.q, of_gaps.shape[1]))
+        root[self.rows[late] - length + n, self.series[late]] = of_gaps
         found = self.fit.components
         return root if found is None else np.array(list(found.to_remainders(root)))
 

@@ -11,6 +11,7 @@ from itertools import chain, islice
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsevar._components.volatility import MEMORY
 from sparsevar._data.panel import Future, Panel, Replicate
@@ -137,7 +138,6 @@ def propagate(
     return remainders if fit.components is None else fit.components.to_series(remainders)
 
 
-def shock_root(process: Process, variance: Floats | None = None) -> Floats:
-    """A square root of Ω⁻¹, or of the covariance with its correlations and these variances."""
-    share = process.scaling.varies if variance is None else variance / process.covariance.diagonal()
-    return np.asarray(process.cholesky * np.sqrt(share, dtype=float)[:, None])
+def shock_root(process: Process) -> csr_array:
+    """A square root (q, q) of Ω⁻¹, in which a constant series has no shocks."""
+    return csr_array(process.cholesky.multiply(process.scaling.varies[:, None]))

@@ -59,9 +59,11 @@ def _loadings(linear: LinearForecast, steps: Ints, weights: csr_array) -> Floats
     """(k, noise) the weighted deviations at these steps, per unit of each noise up to the last."""
     fit, state_root, n = linear.fit, linear.state_root, int(steps.max()) + 1
     width = state_root.shape[-1] + n * fit.process.q
-    memory.require(32 * len(steps) * width, "This scenario", "Give fewer values.")
+    memory.require(
+        32 * (len(steps) * width + fit.process.q**2), "This scenario", "Give fewer values."
+    )
     of_shocks = np.zeros((len(steps), n, fit.process.q))
-    for age, response in enumerate(islice(propagate(fit, [shock_root(fit.process)]), n)):
+    for age, response in enumerate(islice(propagate(fit, [shock_root(fit.process).toarray()]), n)):
         reached = np.flatnonzero(steps >= age)
         of_shocks[reached, steps[reached] - age] = weights[reached] @ response
     of_gaps = np.zeros((len(steps), state_root.shape[-1]))

@@ -14,13 +14,15 @@ _LEAST_STOP = 6
 def within_range(fit: Fit, z: Floats) -> tuple[Floats, Floats]:
     """The last remainders (n, q) as the VAR may take them, and each level's lasting shift (q,).
 
-    What lies beyond the usual range does not pass through the VAR. If two rows running have such an
-    excess, the series stays where it has gone. If only the last has, it is taken for a wild value,
-    and a moving level gives back what it took of it.
+    In place of a remainder beyond the usual range, the VAR sees the last within it. If two rows
+    running are beyond, the series stays where it has gone. If only the last is, it is taken
+    for a wild value, and a moving level gives back what it took of it.
     """
     if fit.usual_range is None or not fit.guarded or fit.components is None:
         return z, np.zeros(fit.process.q)
     usual = z.clip(*fit.usual_range)
+    last_inside = np.maximum.accumulate(np.where(usual == z, np.arange(len(z))[:, None], 0))
+    usual = np.take_along_axis(usual, last_inside, axis=0)
     before, last = np.pad(np.nan_to_num(z - usual), ((2, 0), (0, 0)))[-2:]
     rate = fit.components.rates[0]
     shift = np.where(before != 0, 1 - rate, -rate) * last

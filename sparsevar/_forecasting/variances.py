@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from sparsevar._forecasting.linear import LinearForecast, propagate, shock_root
+from sparsevar._forecasting.linear import LinearForecast, propagate
 from sparsevar._typing import Floats
 from sparsevar._var.process import require_finite
 
@@ -38,8 +38,10 @@ def _before_scenario(linear: LinearForecast) -> Floats:
 
 
 def _added_by_shocks(linear: LinearForecast, variance: Floats | None) -> Floats:
-    """What the shocks of one step add at that step and at each later one."""
-    states = propagate(linear.fit, [shock_root(linear.fit.process, variance)])
+    """What one step's shocks add then and later, with these variances or else with Ω's."""
+    process = linear.fit.process
+    share = process.scaling.varies if variance is None else variance / process.shock_variance
+    states = propagate(linear.fit, [process.overlaid_cholesky * np.sqrt(share * 1.0)[:, None]])
     return require_finite(_squares(islice(states, linear.steps)))
 
 

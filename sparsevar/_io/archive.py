@@ -385,7 +385,8 @@ def _process(p: int, q: int, m: int, array: _ArrayReader) -> Process:
     )
     _expect(p >= 1 and (process.precision.diagonal() > 0).all(), "the process")
     _expect(
-        np.isfinite(process.covariance).all() and process.error_variance.min() >= 0, "a variance"
+        np.isfinite(process.shock_variance).all() and process.error_variance.min() >= 0,
+        "a variance",
     )
     return process
 

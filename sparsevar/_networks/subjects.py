@@ -41,7 +41,7 @@ def own_coefficients(process: Process, regression: LaggedRegression) -> Floats:
         _pooled_errors(process, regression, pooled, rows[replicate == r])
         for r in range(len(stack.lengths))
     ]
-    noise = process.covariance.diagonal()[:, None]
+    noise = process.shock_variance[:, None]
     possible = np.repeat(permitted(regression), p, axis=1)
     relative_variance = _coefficient_variance(samples, noise, possible) / noise
     coefs = [pooled + _ridge(X, errors, relative_variance) for X, errors in samples]

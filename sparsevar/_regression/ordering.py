@@ -22,7 +22,7 @@ _KEY_ROWS = 64
 
 @dataclass(frozen=True)
 class Ordering:
-    """The given positions of the responses (q,) and of the predictors (d,), in the new order."""
+    """The given positions of the responses and of the predictors, or of some, in the new order."""
 
     responses: Ints
     predictors: Ints
@@ -48,7 +48,12 @@ class Ordering:
         """The design with its columns in this order."""
         z, d = design.n_free, design.d
         columns = np.r_[np.arange(z), z + self.predictors, z + d + self.responses]
-        return replace(design, take=lambda rows: np.take(design.take(rows), columns, axis=1))
+        return replace(
+            design,
+            take=lambda rows: np.take(design.take(rows), columns, axis=1),
+            d=len(self.predictors),
+            q=len(self.responses),
+        )
 
     def prior(self, prior: Prior) -> Prior:
         """The prior in this order."""

@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from sparsevar._regression import engine
+from sparsevar._regression import blocks, engine
 from sparsevar._regression.groups import ColumnGroups, Prior, Rule
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.result import Estimate, LastRound
 from sparsevar._regression.samples import N_FOLDS, Design, require_memory
 from sparsevar._regression.settings import Tuning
+from sparsevar._runtime import memory
 from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.own_lags import OwnLags
@@ -44,6 +45,8 @@ class LaggedRegression:
     """Whether B is shrunk towards ``own_lags``; None leaves that to the data."""
     last_round: LastRound | None = None
     """From a warm start."""
+    blocks: list[Ints] | None = None
+    """The series that are fitted together, if not all are."""
 
     @property
     def order(self) -> int:
@@ -58,7 +61,11 @@ class LaggedRegression:
     def design(self, rows: Ints) -> Design:
         """The regression of these rows."""
         q, d = self.stack.q, len(self._x_unit)
-        require_memory(len(rows), d, q, d // self.p if self.spec.settings.penalty.grouped else d)
+        if self.blocks is None:
+            n_groups = d // self.p if self.spec.settings.penalty.grouped else d
+            require_memory(len(rows), d, q, n_groups)
+        else:
+            memory.require(32 * len(rows) * (d + q), "This fit", "Use fewer rows or series.")
         return Design(self._take, rows, folds(self.stack.replicate(rows)), self.n_free, d, q)
 
     def estimate(
@@ -68,8 +75,12 @@ class LaggedRegression:
         q, settings = self.stack.q, self.spec.settings
         design = self.design(self.stack.predictable(self.order) if rows is None else rows)
         sizes = np.repeat([self.p, self.spec.exog_lags + 1], [q, (~self.spec.free_exog).sum()])
-        grouping = ColumnGroups(q, sizes, settings.penalty)
         priors = self._priors()
+        if self.blocks is not None:
+            exog = np.arange(q, len(sizes))
+            apart = [blocks.Block(series, np.r_[series, exog]) for series in self.blocks]
+            return blocks.estimate(design, sizes, apart, priors, settings, n_threads, tuning)
+        grouping = ColumnGroups(q, sizes, settings.penalty)
         return engine.estimate(
             design, grouping, priors, settings, n_threads, tuning, self.last_round
         )

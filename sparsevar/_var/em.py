@@ -10,6 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.search import SEARCH_TOL
@@ -42,20 +44,22 @@ class _Iterate:
     process: Process
     """With an Ω that is precise enough for the next fills."""
     report: Report
+    precision: csr_array
+    """The same Ω, on the design's scale."""
     diverged: bool = False
 
     @classmethod
     def from_estimate(cls, regression: LaggedRegression, estimate: Estimate) -> Self:
         settings = regression.spec.settings
         rough = estimate.with_precision(SEARCH_TOL / 2 if settings.adaptive else settings.tol)
-        return cls(regression, estimate, regression.process(rough), rough.report)
+        return cls(regression, estimate, regression.process(rough), rough.report, rough.precision)
 
     def step(self, process: Process, tuning: Tuning | None, n_threads: int) -> Self:
         """Fill the gaps under ``process``, and fit again; without a ``tuning``, choose one."""
         if self.diverged:
             return self
         n, q = self.regression.stack.values.shape
-        exact = not prefers_wide(n, q * self.regression.p, q)
+        exact = self.regression.blocks is None and not prefers_wide(n, q * self.regression.p, q)
         stack = fill(self.regression.stack, process, exact=exact)
         if stack.fill is not None and not abs(stack.fill).max() < _DIVERGED:
             return replace(self, diverged=True)
@@ -77,6 +81,12 @@ def iterate(
     tol = _SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED
     tol /= np.sqrt(len(regression.stack.values))
     regression = replace(regression, anchored=estimate.report.tuning.anchored)
+    if regression.blocks is not None:  # Among so many series, the first fills are nearly the last.
+        first = _Iterate.from_estimate(regression, estimate)
+        second = first.step(first.process, first.report.tuning, n_threads)
+        report = replace(first.report, converged=second.report.converged)
+        precise = replace(second.estimate, precision=second.precision, report=report)
+        return second.regression, precise
     first = tuned = current = _Iterate.from_estimate(regression, estimate)
     step_limit, cycles, settled = _FIRST_STEP_LIMIT, 0, False
     while not (settled or current.diverged) and cycles < min(settings.max_iter, _MOST_CYCLES):
@@ -118,11 +128,18 @@ def _extrapolate(path: _Path, length: float) -> Process:
     """Go on along the path, but no further than Ω stays well conditioned. Length 1 is its end."""
     while length > 1.1:
         far = _combination(path, ((1 - length) ** 2, 2 * length * (1 - length), length**2))
-        _, indefinite = lapack.dpotrf((far.precision - path[-1].precision / 10).toarray())
-        if not indefinite:
+        if _is_definite(far.precision - path[-1].precision / 10):
             return far
         length = (length + 1) / 2
     return path[-1]
+
+
+def _is_definite(matrix: csr_array) -> bool:
+    """Whether a symmetric matrix is positive definite, which each of its linked sets must be."""
+    _, labels = connected_components(matrix)
+    linked = (np.flatnonzero(labels == k) for k in np.flatnonzero(np.bincount(labels) > 1))
+    blocks = (matrix[members][:, members].toarray() for members in linked)
+    return bool((matrix.diagonal() > 0).all()) and not any(lapack.dpotrf(x)[1] for x in blocks)
 
 
 def _combination(path: _Path, weights: tuple[float, float, float]) -> Process:

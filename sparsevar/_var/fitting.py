@@ -13,7 +13,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._regression.result import Estimate
 from sparsevar._runtime import threads
 from sparsevar._typing import Floats
-from sparsevar._var import em, guards, orders
+from sparsevar._var import em, guards, orders, screening
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.ends import last_rows
 from sparsevar._var.filling import with_first_fills
@@ -96,6 +96,8 @@ def fit_var(
     regression = LaggedRegression(
         stack, spec, p, weights.for_lags(p), own_lags, anchored, warm.last_round
     )
+    if screening.in_blocks(stack.q, spec):
+        regression = replace(regression, blocks=screening.find_blocks(stack, own_lags))
     estimate = regression.estimate(n_threads, warm.tuning)
     if len(stack.gaps[0]):
         regression, estimate = em.iterate(
@@ -110,6 +112,8 @@ def fit_var(
         notes["Cointegration"] = own_lags.error_correction.describe(
             panel.names, stack.scaling.scale
         )
+    if regression.blocks is not None:
+        notes["Blocks"] = f"{len(regression.blocks)}, found by screening; edges lie within them"
     if spec.automatic and components is not None:
         tuning, rates = estimate.report.tuning, components.rates[0]
         process, share = guards.guard(process, regression, tuning, rates, n_threads)

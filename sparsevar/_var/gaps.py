@@ -17,6 +17,9 @@ from sparsevar._solvers.banded import invert_within_band
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process
 
+_MOST_EXACT, _SKETCH = 1000, 200
+"""Beyond so many gaps, so many seeded draws give their standard deviations to about 5%."""
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -31,8 +34,11 @@ class Posterior:
         return np.asarray(lapack.dtbtrs(self.factor, noise)[0])
 
     def last(self, n: int) -> Floats:
-        """(n, n) a square root of the covariance of the last n gaps."""
-        return np.asarray(lapack.dtbtrs(self.factor[:, -n:], np.eye(n))[0])
+        """(n, r) a square root of the covariance of the last n gaps; for very many, a sketch."""
+        noise = np.eye(min(n, _MOST_EXACT))
+        if n > _MOST_EXACT:
+            noise = np.random.default_rng(0).choice([-1.0, 1.0], (n, _SKETCH)) / np.sqrt(_SKETCH)
+        return np.asarray(lapack.dtbtrs(self.factor[:, -n:], noise)[0])
 
     def band(self) -> Floats:
         """The covariance of nearby gaps, laid out as by :func:`invert_within_band`."""

@@ -10,6 +10,7 @@ from sparsevar._runtime import threads
 from sparsevar._solvers.moments import Moments
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
+from sparsevar._var.screening import BLOCK_SIZE, in_blocks
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 from sparsevar._var.weights import RowWeights
@@ -25,6 +26,11 @@ _MOST_DRIVERS = 3
 def score_orders(stack: Stack, weights: RowWeights, spec: Spec, n_threads: int) -> Floats:
     """A deviance for p = 1, 2, …, plus log n for each lag."""
     longest = spec.max_p or _longest_order(stack, spec)
+    if in_blocks(stack.q, spec):  # A spread of the series shows the order.
+        series = np.argsort(stack.standard_deviations()[1] / stack.scaling.scale, kind="stable")
+        series = np.sort(series[:: stack.q // BLOCK_SIZE])
+        allowed = None if spec.allowed is None else spec.allowed[np.ix_(series, series)]
+        stack, spec = stack.with_series(series), replace(spec, allowed=allowed)
     rows = stack.predictable(max(longest, spec.exog_lags))
     regression = LaggedRegression(stack, spec, longest, weights.for_lags(longest))
     orders = np.arange(1, longest + 1)

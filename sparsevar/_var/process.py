@@ -8,8 +8,10 @@ from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
 
+from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
 from sparsevar._solvers.glasso import invert
 from sparsevar._typing import Floats
@@ -52,12 +54,47 @@ class Process:
     @cached_property
     def covariance(self) -> Floats:
         """The shocks' covariance Ω⁻¹, (q, q)."""
+        memory.require(32 * self.q**2, "The dense covariance", "Use edge_table, or fewer series.")
         return invert(self.precision)
 
     @cached_property
-    def cholesky(self) -> Floats:
-        """The lower triangular root of the covariance."""
-        return np.linalg.cholesky(self.covariance)
+    def cholesky(self) -> csr_array:
+        """The lower triangular root of the covariance, with a block for each linked set."""
+        _, labels = connected_components(self.precision)
+        alone = np.bincount(labels)[labels] == 1
+        rows, columns = [np.flatnonzero(alone)], [np.flatnonzero(alone)]
+        values = [self.precision.diagonal()[alone] ** -0.5]
+        for label in np.unique(labels[~alone]):
+            members = np.flatnonzero(labels == label)
+            root = np.linalg.cholesky(invert(self.precision[members][:, members]))
+            row, column = np.tril_indices(len(members))
+            rows.append(members[row])
+            columns.append(members[column])
+            values.append(root[row, column])
+        where = np.concatenate(rows), np.concatenate(columns)
+        return coo_array((np.concatenate(values), where), (self.q, self.q)).tocsr()
+
+    @cached_property
+    def overlaid_cholesky(self) -> Floats:
+        """That root as (q, r), in which series that neither B nor Ω ever links share columns.
+
+        It gives every series its own variances, at any step, and r is only the largest linked set.
+        """
+        _, labels = connected_components(
+            sum(map(abs, self.lags), abs(self.precision)), directed=False
+        )
+        order = np.argsort(labels, kind="stable")
+        place = np.empty(self.q, np.int64)
+        place[order] = np.arange(self.q) - np.searchsorted(labels[order], labels[order])
+        entries = self.cholesky.tocoo()
+        overlaid = np.zeros((self.q, place.max() + 1))
+        overlaid[entries.row, place[entries.col]] = entries.data
+        return overlaid
+
+    @cached_property
+    def shock_variance(self) -> Floats:
+        """The diagonal of Ω⁻¹, (q,)."""
+        return np.asarray(self.cholesky.power(2).sum(axis=1))
 
     @cached_property
     def growth(self) -> float:
@@ -112,15 +149,21 @@ class Process:
 
     def coefficients(self) -> tuple[Floats, Floats, Floats]:
         """The lag matrices (p, q, q), exogenous matrices and intercept in the user's units."""
-        of_y, of_x = self.scaling, self.exog_scaling
-        lags = np.zeros((self.p, self.q, self.q))
+        memory.require(8 * self.p * self.q**2, "The dense coefficients", "Use edge_table.")
+        scale, lags = self.scaling.scale, np.zeros((self.p, self.q, self.q))
         for dense, matrix in zip(lags, self.lags, strict=True):
             entries = matrix.tocoo()
-            ratio = of_y.scale[entries.row] / of_y.scale[entries.col]
-            dense[entries.row, entries.col] = entries.data * ratio
+            dense[entries.row, entries.col] = entries.data * (
+                scale[entries.row] / scale[entries.col]
+            )
+        return lags, *self.exog_and_intercept()
+
+    def exog_and_intercept(self) -> tuple[Floats, Floats]:
+        """The last two of those, which are small however many series there are."""
+        of_y, of_x = self.scaling, self.exog_scaling
         exog = self.exog * of_y.scale[:, None] / of_x.scale
-        means = (lags @ of_y.center).sum(axis=0) + (exog @ of_x.center).sum(axis=0)
-        return lags, exog, of_y.restore(self.intercept) - means
+        of_lags = of_y.scale * sum(matrix @ (of_y.center / of_y.scale) for matrix in self.lags)
+        return exog, of_y.restore(self.intercept) - of_lags - (exog @ of_x.center).sum(axis=0)
 
 
 def require_finite(values: Floats) -> Floats:

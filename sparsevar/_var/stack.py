@@ -1,6 +1,6 @@
 """A panel's replicates end to end, standardized on demand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -101,6 +101,20 @@ class Stack:
             z -= x @ np.linalg.lstsq(x, np.nan_to_num(z), rcond=None)[0]
         starts = np.flatnonzero(self.depth[first:] == 0)
         return np.insert(z, starts[starts > 0], np.nan, axis=0).T.copy()
+
+    def with_series(self, series: Ints) -> Self:
+        """The stack of these series alone, with their gaps taken as filled."""
+        values, scaling = self.values[:, series], self.scaling
+        rows, gappy = np.nonzero(np.isnan(values))
+        return replace(
+            self,
+            values=values,
+            scaling=Scaling(scaling.center[series], scaling.scale[series], scaling.varies[series]),
+            gaps=(rows, gappy),
+            fill=None if self.fill is None else self.fill[:, series],
+            gap_covariance=None,
+            mean_std_error=None if self.mean_std_error is None else self.mean_std_error[:, series],
+        )
 
     def longest_run(self) -> Floats:
         """The last rows (n, q) of the longest replicate or day, standardized, with NaN in gaps."""
