@@ -105,3 +105,9 @@ def kalman(model, values):
     )
     ssm.initialize_known(np.tile(values[0], 2), 1e4 * np.eye(2 * q))
     return ssm.smooth()
+
+
+def monthly(values):
+    return pd.DataFrame(values, pd.date_range("2010", periods=len(values), freq="MS")).add_prefix(
+        "s"
+    )

@@ -47,6 +47,8 @@ if TYPE_CHECKING:
 
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 _DENSE = ("coef_", "precision_", "covariance_")
+_MOST_DENSE = 300
+"""With more series, those arrays are made when they are first read."""
 _RUNTIME = ("n_jobs", "progress", "random_state")
 """Arguments that do not shape a fit, and so may change after it."""
 
@@ -522,7 +524,7 @@ class SparseVAR(BaseEstimator):
 
     @cached_property
     def coef_(self) -> Floats:
-        """The lag matrices, (p, q, q). The dense arrays are made when they are first read."""
+        """The lag matrices, (p, q, q)."""
         return self._fitted.process.coefficients()[0]
 
     @cached_property
@@ -597,8 +599,6 @@ class SparseVAR(BaseEstimator):
     def _adopt(self, fit: Fit, params: dict[str, Any]) -> None:
         self._settings = {k: _snapshot(v) for k, v in params.items() if k not in _RUNTIME}
         process, report = fit.process, fit.report
-        for name in _DENSE:
-            self.__dict__.pop(name, None)
         self.exog_coef_, self.intercept_ = process.exog_and_intercept()
         self.p_, self.converged_, self.n_iter_ = process.p, report.converged, report.n_iter
         self.alpha_, self.alpha_precision_ = report.tuning.alpha, report.tuning.alpha_precision
@@ -608,3 +608,7 @@ class SparseVAR(BaseEstimator):
         self.lag_scores_ = pd.Series(fit.lag_scores, orders, name="score")
         self.feature_names_in_ = np.array(fit.end.names.to_flat_index(), dtype=object)
         self.n_features_in_, self._fit = process.q, fit
+        for name in _DENSE:
+            self.__dict__.pop(name, None)
+            if process.q <= _MOST_DENSE:
+                getattr(self, name)

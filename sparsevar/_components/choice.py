@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from sparsevar._components import autoregression as ar
+from sparsevar._components.abnormal import without_abnormal_cycles
 from sparsevar._components.fixed import fit_fixed_parts, periods_to_try
 from sparsevar._components.holidays import Holidays
 from sparsevar._components.parts import Components, smooth
@@ -29,10 +30,12 @@ from sparsevar._typing import Bools, Floats, Ints
 
 LEVEL_RATES = (0.0, 0.03, 0.1, 0.3, 1.0)
 """From a fixed level to differencing, by factors of three. Averaging fills in between."""
-SEASON_RATES = (0.0, 0.1, 0.3)
+SEASON_RATES = (0.0, 0.1, 0.3, 0.9)
 """A season is updated once a cycle, so a smaller rate could not be told from none."""
 _STILL = 0.02
 """A smaller average of rates counts as none."""
+_FORGETFUL = 0.3
+"""A level at this rate keeps about 1% of what happened a year ago."""
 _MOST_LAGS = 4
 """Of the autoregression that stands in for the VAR while candidates are compared."""
 
@@ -54,15 +57,24 @@ def fit_components(
 def _choose(
     panel: Panel, request: Request, periods: tuple[float, ...], run: Map, earlier: Components | None
 ) -> Components:
-    fixed_parts = partial(fit_fixed_parts, panel, request, periods)
     asked, may_log = _possible_logs(panel, request.transforms)
-    if earlier is not None:
-        logs = may_log & earlier.transforms.logged
-        return _with_rates_of(earlier, fixed_parts(_with_logs(asked, logs)))
-
     no_logs = np.zeros_like(may_log)
     log_options = [no_logs, may_log] if may_log.any() else [no_logs]
-    options = list(run(fixed_parts, [_with_logs(asked, logs) for logs in log_options]))
+    if earlier is not None:
+        log_options = [may_log & earlier.transforms.logged]
+
+    def fit_options(rows: Panel) -> list[Components]:
+        fit = partial(fit_fixed_parts, rows, request, periods)
+        return list(run(fit, [_with_logs(asked, logs) for logs in log_options]))
+
+    options, disturbed = fit_options(panel), no_logs
+    if not request.dummies:
+        panel, disturbed = without_abnormal_cycles(options[-1], panel)
+    if disturbed.any():
+        options = fit_options(panel)
+    if earlier is not None:
+        return _with_rates_of(earlier, options[0])
+
     sample = _last_rows(panel)
     season_rates = (0.0,) if request.dummies else _season_rates(options[0], sample)
     rates = np.array(list(product(_level_rates(request.trend), season_rates)))
@@ -74,6 +86,9 @@ def _choose(
     rate_weights = np.where(logs, weights[-1], weights[0])
     mean_rates = rates.T @ rate_weights / rate_weights.sum(axis=0)
     mean_rates[mean_rates < _STILL] = 0.0
+    # A moving season would bring an abnormal cycle back, and a fixed level would never forget it.
+    mean_rates[1, disturbed] = 0.0
+    mean_rates[0, disturbed] = mean_rates[0, disturbed].clip(min(_FORGETFUL, rates[:, 0].max()))
     if request.trend == "auto":
         in_logs = bool(2 * logs.sum() > may_log.sum())
         tied = (

@@ -27,7 +27,7 @@ from sparsevar._var.aggregates import aggregated
 from sparsevar._var.fit import Fit
 from sparsevar._var.offsets import offsets
 
-_PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 4_000_000
+_PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 1_500_000
 """Seeded paths give the totals' quantiles: to 2% of their width, or 6% for the largest models."""
 
 

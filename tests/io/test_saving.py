@@ -156,6 +156,13 @@ FORMS = {
     ],
     "trend": ["local", "linear"],
     "season": [12, np.float32(4), "auto", range(3, 5), *listed([3, 7.5])],
+    "holidays": [
+        "DE",
+        {"sale": ["2001-04-02", pd.Timestamp("2002-03-01")]},
+        *listed(["2001-04-02"]),
+    ],
+    "totals": ["auto", {"t": ["a", "b"]}, {"t": {"a": 0.5}, "u": pd.Series({"t": 2, "b": 1})}],
+    "bounds": ["auto", (-1e3, None), [None, 1e3], {"a": (-1e3, np.inf), "b": "auto"}],
     "replicate_means": ["separate"],
     "penalty": ["hierarchical"],
     "covariance": [np.False_],
