@@ -42,9 +42,10 @@ class _Forecaster:
         self, train: Panel, future_exog: list[Floats], warm_start: WarmStart | None, n_threads: int
     ) -> Outcome:
         train = only_series(train, self.spec.totals)
-        fit, warm_start = fit_jointly(
+        fitted = fit_jointly(
             train, self.spec, n_threads, warm_start or COLD, shocks=self.level is not None
         )
+        fit = fitted.fit
         distributions = [
             PredictiveDistribution.from_history(fit, train, part, Future.after(part, exog), mean)
             for part, exog, mean in zip(fit.end.replicates, future_exog, offsets(fit), strict=True)
@@ -53,4 +54,4 @@ class _Forecaster:
         if self.level is not None:
             bounds = [x.quantiles(tails(self.level))[..., self.columns] for x in distributions]
         medians = [x.median()[:, self.columns] for x in distributions]
-        return Outcome(medians, bounds, warm_start, fit.warnings())
+        return Outcome(medians, bounds, fitted.warm_start, fit.warnings())

@@ -14,15 +14,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sparsevar import _checks
-from sparsevar._api import backtests, refits
+from sparsevar._api import backtests, inference, refits
 from sparsevar._api.job import Job, warn_once_each
 from sparsevar._api.summary import Summary, arguments_table
 from sparsevar._data.clock import Clock
 from sparsevar._data.exog import read_with_exog
 from sparsevar._data.panel import Panel
 from sparsevar._data.totals import only_series, with_declared
-from sparsevar._dynamics import connectedness, responses, stability
+from sparsevar._dynamics import connectedness, in_data_units, responses, stability
 from sparsevar._dynamics.connectedness import Spillover
+from sparsevar._dynamics.projections import Projection
 from sparsevar._dynamics.responses import Shock
 from sparsevar._evaluation.diagnostics import diagnose
 from sparsevar._evaluation.plan import Plan
@@ -39,8 +40,10 @@ from sparsevar._typing import Floats
 from sparsevar._var.advice import advise
 from sparsevar._var.aggregates import fit_jointly
 from sparsevar._var.fit import Fit
+from sparsevar._var.fitting import Fitted
 from sparsevar._var.process import Process
-from sparsevar._words import NETWORKS, SHOCKS
+from sparsevar._warnings import warn
+from sparsevar._words import NETWORKS, SHOCKS, UNITS
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -206,14 +209,7 @@ class SparseVAR(BaseEstimator):
 
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit to ``y``, with exogenous series for the same times if given."""
-        panel = self._read(y, exog)
-        job = self._job(panel)
-        spec = job.spec
-        panel.require_each_longer(max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
-        with self._bar("fitting"):
-            fit, _ = fit_jointly(panel, spec, job.runner.n_threads)
-            self._adopt(replace(fit, notes=fit.notes | advise(fit, panel, spec)), self.get_params())
-        warn_once_each(self._fit.warnings())
+        self._fit_to(self._read(y, exog))
         return self
 
     def update(self, y: Any, exog: Any = None) -> Self:
@@ -385,7 +381,9 @@ class SparseVAR(BaseEstimator):
         """
         if _checks.choice("kind", kind, (*NETWORKS, "between")) == "between":
             process = replace(self._fitted.process, precision=subjects.between_precision(self._fit))
-            return edges.edge_table(process, self._names, "contemporaneous", False)
+            table = edges.edge_table(process, self._names, "contemporaneous", False)
+            table.attrs["kind"] = "between"
+            return table
         return edges.edge_table(self._fitted.process, self._names, kind, self_loops)
 
     def hub_table(self) -> pd.DataFrame:
@@ -404,14 +402,49 @@ class SparseVAR(BaseEstimator):
         panel = self._read(y, exog)
         return refits.rank_edges(self._job(panel), panel, n_resamples, kind)
 
-    def test_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
-        """Granger tests of every ordered pair that may be an edge. The model is unchanged.
+    def test_edges(
+        self, y: Any, exog: Any = None, *, kind: str = "directed", level: float = 0.95
+    ) -> pd.DataFrame:
+        """Test every pair that may be an edge. The model is unchanged.
 
-        The columns are ``source``, ``target``, the F ``statistic``, ``p_value`` and ``q_value``.
-        Among the pairs with a q-value under 0.1, about a tenth at most are expected to be false.
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            Granger tests of all lags, or tests of the shocks' partial correlations.
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``source``, ``target``, the F ``statistic``, ``p_value`` and ``q_value``. Among the
+            pairs with a q-value under 0.1, about a tenth at most are expected to be false.
+            ``estimate``, ``std_error``, ``lower``, ``upper`` and ``sign`` are of the summed lags,
+            or of the partial correlation.
         """
         panel = self._read(y, exog)
-        return refits.test_edges(self._job(panel), panel)
+        return inference.test_edges(self._job(panel), panel, kind, level)
+
+    def test_differences(
+        self,
+        y: Any,
+        other: Any,
+        kind: str = "directed",
+        level: float = 0.95,
+        *,
+        exog: Any = None,
+        other_exog: Any = None,
+    ) -> pd.DataFrame:
+        """The columns of :meth:`test_edges`, for each edge in ``y`` less the same in ``other``.
+
+        The two are groups or periods of the same series. Where a group has three replicates or
+        more, the errors allow for their differing among themselves. The model is unchanged.
+        """
+        panel = self._read(y, exog)
+        theirs = read_with_exog(
+            other, exog if other_exog is None else other_exog, panel.names, panel.exog_names
+        )
+        return inference.test_differences(self._job(panel), panel, theirs, kind, level)
 
     def replicate_edges(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Each replicate's directed :meth:`edge_table`, shrunk towards the pooled one.
@@ -422,7 +455,13 @@ class SparseVAR(BaseEstimator):
         return refits.replicate_edges(self._job(panel), panel)
 
     def irf(
-        self, steps: int = 10, kind: str = "plain", *, cumulative: bool = False, order: Any = None
+        self,
+        steps: int = 10,
+        kind: str = "plain",
+        *,
+        cumulative: bool = False,
+        order: Any = None,
+        units: str | None = None,
     ) -> pd.DataFrame:
         """Impulse responses, with rows (step, response) from step 0 and a column per impulse.
 
@@ -438,9 +477,22 @@ class SparseVAR(BaseEstimator):
         order : list of names, optional
             For orthogonal shocks, each of which moves only later series at once. Those not named
             follow in column order.
+        units : {"data", "remainder"}, optional
+            "data" is the change in the forecast itself, with levels, seasons and differences put
+            back; for a log, the relative change. "remainder" is that of what the VAR describes.
+            By default it is "remainder", with a warning if the two differ.
         """
         shock = Shock.check(kind, order, self._names, cumulative)
-        return self._responses(shock.responses(self._ahead(steps, 0), steps), shock)
+        process = self._ahead(steps, 0)
+        if units is not None and _checks.choice("units", units, UNITS) == "data":
+            return self._responses(in_data_units.responses(self._fit, shock, steps), shock)
+        if units is None and in_data_units.differs_from_remainders(self._fit):
+            warn(
+                "These are the responses of the remainders, without the levels, seasons and "
+                "differences. Set units='data' for the change in the forecast, or "
+                "units='remainder' to keep these."
+            )
+        return self._responses(shock.responses(process, steps), shock)
 
     def irf_interval(
         self,
@@ -452,12 +504,63 @@ class SparseVAR(BaseEstimator):
         cumulative: bool = False,
         order: Any = None,
     ) -> Interval:
-        """``(point, lower, upper)`` for :meth:`irf`, from a parametric bootstrap."""
+        """``(point, lower, upper)`` for :meth:`irf` of the remainders, by a bootstrap."""
         shock = Shock.check(kind, order, self._names, cumulative)
         self._ahead(steps, 0)
+        if self._fit.report.tuning.alpha != 0:
+            warn(
+                "These bands leave out what the penalty shrinks, and cover far fewer true "
+                "responses than their level says. Use local_projection for bands to publish."
+            )
         bands = refits.response_bands(self._fit_job, self._fit, steps, shock, level, n_resamples)
         point, lower, upper = (self._responses(values, shock) for values in bands)
         return point, lower, upper
+
+    def local_projection(
+        self,
+        y: Any,
+        shock: Hashable,
+        steps: int = 10,
+        level: float = 0.95,
+        *,
+        before: Any = None,
+        instrument: Any = None,
+        cumulative: bool = False,
+        exog: Any = None,
+    ) -> pd.DataFrame:
+        """Responses to a rise of one unit in ``shock``, with bands. The model is unchanged.
+
+        The series are in their own units, or after a ``transform`` that you state.
+
+        Parameters
+        ----------
+        before : list of names, optional
+            The series that cannot react within the step. By default all can.
+        instrument : Series, array or name of a series, optional
+            Something that moves ``shock``, and the others only through it. It may have gaps.
+        cumulative : bool
+            Sums the responses, which gives those of a differenced series' level.
+
+        Returns
+        -------
+        DataFrame
+            Rows (step, response) from step 0, with ``estimate``, ``std_error``, ``lower`` and
+            ``upper``.
+        """
+        panel = self._read(y, exog)
+        request = Projection.check(panel, shock, steps, level, before, instrument, cumulative)
+        return inference.local_projection(self._job(panel), panel, request)
+
+    def historical_decomposition(self, y: Any, order: Any = None, exog: Any = None) -> pd.DataFrame:
+        """What each orthogonal shock has added to each series, with rows (time, series).
+
+        The column "baseline" is the course without any shock. Each row adds up to the series.
+        ``order`` is as for :meth:`irf`.
+        """
+        shock = Shock.check("orthogonal", order, self._names)
+        return in_data_units.historical_decomposition(
+            self._fit, read_rows(self._fit, y, exog), shock
+        )
 
     def fevd(self, steps: int = 10, kind: str = "orthogonal", *, order: Any = None) -> pd.DataFrame:
         """Shares of forecast error variance, with rows (step, series) and a column per shock."""
@@ -566,6 +669,17 @@ class SparseVAR(BaseEstimator):
 
     def _bar(self, name: str) -> AbstractContextManager[object]:
         return Runner(progress=bool(self.progress)).bar(name)
+
+    def _fit_to(self, panel: Panel) -> Fitted:
+        job = self._job(panel)
+        spec = job.spec
+        panel.require_each_longer(max(spec.p or 1, spec.exog_lags) + spec.lost, "y")
+        with self._bar("fitting"):
+            fitted = fit_jointly(panel, spec, job.runner.n_threads)
+            notes = fitted.fit.notes | advise(fitted.fit, panel, spec)
+            self._adopt(replace(fitted.fit, notes=notes), self.get_params())
+        warn_once_each(self._fit.warnings())
+        return fitted
 
     def _read(self, y: Any, exog: Any) -> Panel:
         """Data to fit to, without the columns of declared totals."""

@@ -1,4 +1,4 @@
-"""The jobs that fit a model many times: edge rankings and tests, bands and rolling windows."""
+"""The jobs that fit a model many times: edge rankings, bands and rolling windows."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sparsevar import _checks
+from sparsevar._api.inference import fit_for_pairs
 from sparsevar._api.job import Job, warn_once_each
 from sparsevar._data.panel import Panel
 from sparsevar._dynamics import bootstrap, connectedness
 from sparsevar._dynamics.connectedness import Spillover
 from sparsevar._dynamics.responses import Shock
-from sparsevar._networks import granger, ranking, sample, subjects
+from sparsevar._networks import ranking, sample, subjects
 from sparsevar._runtime import memory, threads
 from sparsevar._typing import Floats
-from sparsevar._var.design import LaggedRegression
 from sparsevar._var.fit import Fit
 from sparsevar._var.fitting import fit_panel
 from sparsevar._var.spec import Spec
@@ -25,58 +25,24 @@ from sparsevar._words import NETWORKS
 def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFrame:
     """Weigh the evidence in all rows, and in halves of them."""
     kind, seeds = _checks.choice("kind", kind, NETWORKS), job.seeds(n_resamples)
-    _, regression = _plain_regression(job, panel, 10 * len(seeds))
+    fitted = fit_for_pairs(job, panel, 10 * len(seeds))
+    regression = sample.plain(fitted.regression, fitted.fit)
     sides = list(product(seeds, (True, False)))[: len(seeds)]
     halves = job.runner.map(ranking.HalfSample(regression, kind), sides, "resampling")
     with threads.serial_blas():
-        return ranking.ranking(regression, halves, panel.names, kind)
-
-
-def edge_evidence(job: Job, panel: Panel) -> list[ranking.Evidence]:
-    """The evidence in all rows, for each kind of network."""
-    _, regression = _plain_regression(job, panel, 0)
-    rows = regression.stack.predictable(regression.order)
-    with threads.serial_blas():
-        return ranking.weigh_rows(regression, rows, NETWORKS)
-
-
-def test_edges(job: Job, panel: Panel) -> pd.DataFrame:
-    """Choose each pair's controls, and test the sources of one target at a time."""
-    _, regression = _plain_regression(job, panel, 0)
-    with threads.serial_blas():
-        task = granger.Tests.prepare(regression)
-    table = granger.tabulate(
-        job.runner.map(task, range(len(panel.names)), "testing"),
-        panel.names,
-        sample.permitted(regression),
-    )
-    if untested := int(table["p_value"].isna().sum()):
-        warn_once_each(
-            [UserWarning(f"{untested} pairs have too few complete rows for a test, and are NaN.")]
-        )
-    return table
+        return ranking.ranking(ranking.weigh_all(fitted, panel), halves, panel.names, kind)
 
 
 def replicate_edges(job: Job, panel: Panel) -> pd.DataFrame:
     """Fit the pooled model, and then each replicate's deviations from it."""
     if len(panel.replicates) < 2:
         raise ValueError("A network for each replicate needs several replicates.")
-    fitted, regression = _plain_regression(job, panel, 0)
+    found = fit_for_pairs(job, panel)
+    fitted, regression = found.fit, sample.plain(found.regression, found.fit)
     with threads.serial_blas():
         return subjects.tabulate(
             subjects.own_coefficients(fitted.process, regression), fitted.process, panel
         )
-
-
-def _plain_regression(job: Job, panel: Panel, bytes_per_pair: int) -> tuple[Fit, LaggedRegression]:
-    """A fit settles the components, the means, the lag order and the gaps."""
-    spec = job.spec
-    per_pair = 200 * (spec.p or 4) ** 2 + 400 + bytes_per_pair
-    memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
-    with job.runner.bar("fitting"):
-        fitted = fit_panel(panel, spec, job.runner.n_threads)
-    warn_once_each(warning for warning in fitted.fit.warnings() if str(warning) not in job.said)
-    return fitted.fit, sample.plain(fitted.regression, fitted.fit)
 
 
 def response_bands(

@@ -16,7 +16,9 @@ from sparsevar._var.fit import Fit
 from sparsevar._var.spec import Spec
 from sparsevar._words import NETWORKS
 
-_TOP, _MOST_SERIES, _LONGEST = 8, 200, 120
+_TOP, _LONGEST = 8, 120
+_MOST_SERIES, _TOP_OF_MANY = 20, 5
+"""Beyond so many series, a summary lists no components and fewer edges, to fit a screen."""
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}
 
 
@@ -31,22 +33,19 @@ class Summary(str):
         title, facts = f"{name}({fit.process.p})", _facts(fit, spec)
         lines = [title, "=" * len(title), *(f"{key:<17}{text}" for key, text in facts.items())]
         html = [f"<h4>{title}</h4>", facts_table(fit, spec)]
+        is_small = fit.process.q <= _MOST_SERIES
         for kind in NETWORKS:
             table = edges.edge_table(fit.process, fit.end.names, kind, self_loops=False)
             if len(table):
                 heading = f"Strongest {kind} edges"
-                top = (
-                    table.iloc[:_TOP, :8]
-                    if kind == "directed"
-                    else table.drop(columns="weight")[:_TOP]
-                )
+                top = table.iloc[:, :8] if kind == "directed" else table.drop(columns="weight")
+                top = top.head(_TOP if is_small else _TOP_OF_MANY)
                 lines += ["", heading, top.to_string(**_LAYOUT)]
                 html += [f"<h4>{heading}</h4>", top.to_html(border=0, **_LAYOUT)]
-        if fit.components is not None:
+        if fit.components is not None and is_small:
             table = _choices(fit.components, fit.end.names).reset_index()
-            layout = _LAYOUT | {"max_rows": _MOST_SERIES}
-            lines += ["", "Components", table.to_string(**layout)]
-            html += ["<h4>Components</h4>", table.to_html(border=0, **layout)]
+            lines += ["", "Components", table.to_string(**_LAYOUT)]
+            html += ["<h4>Components</h4>", table.to_html(border=0, **_LAYOUT)]
         summary = cls("\n".join(lines))
         summary._html = without_math("".join(html))
         return summary
@@ -58,9 +57,10 @@ class Summary(str):
         return self._html
 
 
-def facts_table(fit: Fit, spec: Spec) -> str:
-    """What was chosen and found, as HTML."""
-    return _two_columns(_facts(fit, spec))
+def facts_table(fit: Fit, spec: Spec, *, edges: bool = True) -> str:
+    """What was chosen and found, as HTML, with or without the counts of ``edges``."""
+    facts = _facts(fit, spec)
+    return _two_columns({k: v for k, v in facts.items() if edges or k.lower() not in NETWORKS})
 
 
 def arguments_table(name: str, arguments: Mapping[str, Any]) -> str:

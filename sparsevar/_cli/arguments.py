@@ -17,6 +17,7 @@ from sparsevar._words import (
     SHOCKS,
     TRANSFORMS,
     TRENDS,
+    UNITS,
 )
 
 _EXAMPLES = """examples:
@@ -29,13 +30,6 @@ _EXAMPLES = """examples:
   sparsevar report data.csv -o report.html
 
 Results are a table at a terminal, and CSV when piped. Run `sparsevar COMMAND --help` for more."""
-
-
-class _Default(int):
-    """A number that the user did not type."""
-
-
-UNSTATED = _Default(1)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -137,8 +131,22 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("irf", "trace impulse responses", saved=True).add_argument
     _add_shocks(add, RESPONSES, "plain")
     add("--cumulative", action="store_true", help="sum the responses")
+    add("--units", choices=UNITS, help="data is the change in the forecast itself")
     add("--level", type=float, metavar="X", help="of bootstrap bands, such as 0.9")
     _add_output(add, "impulses")
+
+    add = command("projection", "estimate responses with bands, by local projections").add_argument
+    add("--shock", required=True, metavar="NAME", help="the series that rises by one unit")
+    _add_steps(add, 10)
+    add("--level", type=float, default=0.95, metavar="X", help="of the bands (default 0.95)")
+    add("--before", nargs="+", metavar="NAME", help="series that cannot react within the step")
+    add("--instrument", metavar="NAME", help="a column that is an instrument, and no series")
+    add("--cumulative", action="store_true", help="sum the responses")
+    _add_output(add)
+
+    add = command("decomposition", "split the past among the shocks", saved=True).add_argument
+    add("--order", nargs="+", metavar="NAME", help="the first series, for orthogonal shocks")
+    _add_output(add)
 
     add = command("connectedness", "measure spillovers between series", saved=True).add_argument
     _add_shocks(add, SHOCKS, "generalized")
@@ -164,7 +172,8 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="rank all pairs by N resamples (default 50)",
     )
-    add("--test", action="store_true", help="test all pairs for Granger causality")
+    add("--test", action="store_true", help="test all pairs, with estimates and intervals")
+    add("--versus", type=Path, metavar="FILE", help="test the differences from another group")
     add(
         "--threshold",
         type=float,
@@ -176,7 +185,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("report", "write one self-contained web page").add_argument
     _add_forecast(add, steps=8, level=0.95)
-    _add_backtest(add)
+    _add_backtest(add, by_size=True)
     add(
         "-o",
         "--output",
@@ -304,7 +313,7 @@ def _add_output(add: Any, columns: str | None = None) -> None:
     add("-o", "--output", type=Path, metavar="PATH", help="write .csv or .xlsx")
 
 
-def _add_backtest(add: Any) -> None:
+def _add_backtest(add: Any, *, by_size: bool = False) -> None:
     add(
         "--start",
         type=_whole_or_text,
@@ -316,7 +325,7 @@ def _add_backtest(add: Any) -> None:
     add(
         "--retune-every",
         type=int,
-        default=UNSTATED,
+        default=None if by_size else 1,
         metavar="N",
         help="origins between tunings (default 1; a report on large data takes 10)",
     )

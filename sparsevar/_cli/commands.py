@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+from sparsevar import _checks
 from sparsevar._api.loading import load
 from sparsevar._api.model import SparseVAR
-from sparsevar._cli.arguments import UNSTATED
 from sparsevar._cli.inputs import Data, fitted, saved_model, scenario, unfitted
 from sparsevar._cli.output import emit, long, shown
 from sparsevar._data import calendar
@@ -92,11 +92,34 @@ def irf(args: Namespace) -> None:
     model = saved_model(args) or fitted(args, Data.read(args))
     options = {"cumulative": args.cumulative, "order": args.order}
     if args.level is None:
-        emit(shown(model.irf(args.steps, args.kind, **options), args.show), args.output)
+        table = model.irf(args.steps, args.kind, units=args.units, **options)
+        emit(shown(table, args.show), args.output)
         return
+    if args.units == "data":
+        raise ValueError("Bootstrap bands are of the remainders. Use the command projection.")
     bands = model.irf_interval(args.steps, args.kind, args.level, **options)
     frames = dict(zip(("estimate", "lower", "upper"), bands, strict=True))
     emit(long(frames, args.show, "impulse"), args.output)
+
+
+def projection(args: Namespace) -> None:
+    """A row per step and response."""
+    data, instrument = Data.read(args), None
+    y = data.y
+    if args.instrument is not None:
+        _checks.positions("--instrument", [args.instrument], y.columns)
+        y, instrument = y.drop(columns=args.instrument), y[args.instrument]
+    options = {"before": args.before, "instrument": instrument, "cumulative": args.cumulative}
+    table = unfitted(args).local_projection(
+        y, args.shock, args.steps, args.level, exog=data.exog, **options
+    )
+    emit(table, args.output)
+
+
+def decomposition(args: Namespace) -> None:
+    """A row per time and series, and a column per shock."""
+    model, data = _with_data(args)
+    emit(model.historical_decomposition(data.y, args.order, data.exog), args.output)
 
 
 def connectedness(args: Namespace) -> None:
@@ -120,16 +143,22 @@ def connectedness(args: Namespace) -> None:
 def network(args: Namespace) -> None:
     """An edge table, a ranking or tests, as a table or a graph file."""
     saved = saved_model(args)
-    if args.rank is None and not args.test:
+    tests = args.test or args.versus is not None
+    if args.rank is None and not tests:
         model = saved or fitted(args, Data.read(args))
         table, names = model.edge_table(args.kind, args.self_loops), model.feature_names_in_
     else:
-        if not args.file or (args.test and (args.rank is not None or args.kind != "directed")):
-            raise ValueError("Give a data file with either --rank or --test; tests are directed.")
+        if not args.file or (tests and args.rank is not None):
+            raise ValueError("Give a data file with either --rank or --test.")
         data, model = Data.read(args, saved), saved or unfitted(args)
         names = data.y.columns
-        if args.test:
-            table = model.test_edges(data.y, data.exog)
+        if args.versus is not None:
+            other = Data.read(Namespace(**vars(args) | {"file": args.versus}), saved)
+            table = model.test_differences(
+                data.y, other.y, args.kind, exog=data.exog, other_exog=other.exog
+            )
+        elif args.test:
+            table = model.test_edges(data.y, data.exog, kind=args.kind)
         else:
             table = model.rank_edges(data.y, args.rank, args.kind, data.exog)
     as_graph = args.output is not None and args.output.suffix.lower() in GRAPH_SUFFIXES
@@ -149,11 +178,14 @@ def network(args: Namespace) -> None:
 def report(args: Namespace) -> None:
     """Fit, backtest and forecast, on one page."""
     data = Data.read(args)
-    if args.retune_every is UNSTATED:
-        args.retune_every = page.usual_retuning(data.y.shape[1])
-    result = _backtest(args, data, 1, args.level)
+    model, result = unfitted(args), None
+    if (args.start, args.window, args.retune_every) != (None, None, None):
+        args.retune_every = (
+            page.usual_retuning(data.y) if args.retune_every is None else args.retune_every
+        )
+        result = _backtest(args, data, 1, args.level)
     options = {"steps": args.steps, "level": args.level, "title": args.file.name}
-    page.report(unfitted(args), data.y, data.exog, backtest=result, **options).save(args.output)
+    page.report(model, data.y, data.exog, backtest=result, **options).save(args.output)
     print(f"sparsevar: wrote {args.output}", file=sys.stderr)
 
 

@@ -17,6 +17,8 @@ from sparsevar._words import GRAPH_SUFFIXES, TRANSFORMS
 _AS_FLAGS = {
     r"dayfirst=True or dayfirst=False in read_series": "--dayfirst or --monthfirst",
     r"\btransform=": "--take ",
+    r"\bunits='(\w+)'": r"--units \1",
+    r"Use local_projection": "Use the command projection",
     r"missing=\[\]": "--missing=NA",
     r"state it as missing": "state it with --missing",
     r"\b(time|replicate)=False": r"--no-\1",
@@ -80,7 +82,7 @@ def _check_output(args: Namespace) -> None:
     if output is None:
         return
     model = None if args.command == "update" else getattr(args, "model", None)
-    named = (args.file, model, *(getattr(args, "given", None) or ()))
+    named = (args.file, model, getattr(args, "versus", None), *(getattr(args, "given", None) or ()))
     inputs = [path for path in named if path and os.path.exists(path)]
     if output.exists() and any(output.samefile(path) for path in inputs):
         raise ValueError(f"{output} is an input; write the result to another file.")

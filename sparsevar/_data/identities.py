@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from sparsevar._data.panel import Panel
 from sparsevar._data.totals import CONSTANT, Totals, rounding_error
-from sparsevar._typing import Floats
+from sparsevar._typing import Bools, Floats
 
 _LEAST_ROWS, _MOST_ROWS = 8, 3000
 """Fewer complete rows could add up by chance, and more add only time."""
@@ -49,6 +49,20 @@ def find_totals(panel: Panel) -> Totals:
         return none
     found = csr_array(np.array(rows)), np.array(columns), np.array(constants)
     return replace(none, weights=found[0], columns=found[1], constants=found[2])
+
+
+def redundant_series(panel: Panel) -> Bools:
+    """The series that the others determine: totals, the last of some shares, and later copies."""
+    totals = find_totals(panel)
+    values = np.nan_to_num(np.vstack([part.values[-_MOST_ROWS:] for part in panel.replicates]))
+    centred = values - values.mean(axis=0)
+    centred /= np.linalg.norm(centred, axis=0) + 1e-300
+    redundant = np.triu(np.abs(centred.T @ centred) > 1 - 1e-10, 1).any(axis=0)
+    for k, column in enumerate(totals.columns):
+        members = totals.weights[[k]].indices
+        if len(members) > 1:
+            redundant[members.max() if column == CONSTANT else column] = True
+    return np.asarray(redundant)
 
 
 def _relations(values: Floats) -> Iterator[Floats]:

@@ -64,6 +64,11 @@ class Panel:
             sums += [changes.sum(), changes.count()]
         return np.where(sums[0] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
 
+    def with_series(self, series: Ints) -> Self:
+        """The panel of these series alone."""
+        parts = tuple(replace(part, values=part.values[:, series]) for part in self.replicates)
+        return replace(self, replicates=parts, names=self.names[series])
+
     def require_each_longer(self, n_rows: int, role: str) -> None:
         """Refuse a replicate that has no more than this many rows."""
         for part in self.replicates:

@@ -40,7 +40,11 @@ class Shock:
 
     def responses(self, process: Process, steps: int) -> Floats:
         """(steps + 1, response, impulse), in the user's units."""
-        paths = self.standardized(process, steps) * process.scaling.scale[:, None]
+        return self.in_units(process, self.standardized(process, steps))
+
+    def in_units(self, process: Process, standardized: Floats) -> Floats:
+        """Standardized responses in the user's units, summed if that was asked for."""
+        paths = standardized * process.scaling.scale[:, None]
         paths /= {"plain": process.scaling.scale, "exog": process.exog_scaling.scale}.get(
             self.kind, 1
         )

@@ -13,7 +13,7 @@ from sparsevar._data import calendar
 from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats, Ints
 
-_MOST_ORIGINS = 40
+_MOST_ORIGINS, _FEWEST_ORIGINS = 40, 10
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,23 @@ class Plan:
         due &= cuts + horizons[0] <= lengths
         return cls(
             panel, cuts[due.any(axis=1)], due[due.any(axis=1)], horizons, listed, window, level
+        )
+
+    @classmethod
+    def of_last_rows(cls, panel: Panel, level: float | None) -> Self:
+        """One step ahead over each replicate's own last rows: a quarter, and at most forty.
+
+        Many replicates give as many forecasts at each origin, and need fewer origins.
+        """
+        lengths = np.array([len(part) for part in panel.replicates])
+        if len(lengths) == 1:
+            return cls.check(panel, usual_start(panel), level=level)
+        most = max(_MOST_ORIGINS // len(lengths), _FEWEST_ORIGINS)
+        tested = np.minimum(lengths // 4, most)
+        left = np.arange(max(tested.max(), 1), 0, -1)[:, None]
+        due = left <= np.maximum(tested, lengths == lengths.max())
+        return cls(
+            panel, lengths - np.minimum(left, due.sum(axis=0)), due, (1,), False, None, level
         )
 
     def training(self, origin: int) -> tuple[list[int], Panel]:

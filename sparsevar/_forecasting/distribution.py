@@ -24,8 +24,9 @@ from sparsevar._forecasting.marginals import Marginals
 from sparsevar._forecasting.reconciliation import SumSpreads, enforce, reconcile
 from sparsevar._typing import Floats
 from sparsevar._var.aggregates import aggregated
-from sparsevar._var.fit import Fit
+from sparsevar._var.fit import Aggregates, Fit
 from sparsevar._var.offsets import offsets
+from sparsevar._var.process import require_finite
 
 _PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 1_500_000
 """Seeded paths give the totals' quantiles: to 2% of their width, or 6% for the largest models."""
@@ -51,10 +52,7 @@ class PredictiveDistribution:
         constants = np.where(fit.totals.varying, np.nan, fit.totals.constants)
         found = cls(linear, fit.bounds.after(part, panel), np.tile(constants, (linear.steps, 1)))
         if fit.aggregates is not None:
-            weights, own_fit = fit.aggregates.weights, fit.aggregates.fit
-            sums = aggregated(panel, weights, (past.part,))
-            own_mean = offsets(own_fit, sums)[0]
-            direct = cls.from_history(own_fit, sums, sums.replicates[0], future, own_mean)
+            direct = direct_forecast(fit.aggregates, panel, past.part, future)
             linear, spreads = reconcile(linear, found.marginals, fit.aggregates, direct.marginals)
             found = replace(found, linear=linear, spreads=spreads)
         return found._with_centre_at_sums()
@@ -102,10 +100,15 @@ class PredictiveDistribution:
     def _paths(self, noise: Floats, n_pilot: int, skip: int = 0) -> Floats:
         """A path for each column of noise after ``skip``. The first ``n_pilot`` are seeded."""
         totals, marginals = self.linear.fit.totals, self.marginals
-        scores: Floats = self.linear.free_deviations(noise) / self._deviation_std
-        if self._all_spreads is not None:
-            scores = self._all_spreads.correlate(scores, marginals.spread, n_pilot)
-        paths = marginals.at_scores(scores[skip:])
+        linear, deviations = self.linear, self.linear.free_deviations(noise)
+        if linear.fit.shock_model is None:  # The textbook's Gaussian shocks, from Ω as it is.
+            paths = linear.fit.moved(linear.centre, deviations[skip:] * (marginals.size > 0))
+            paths = require_finite(self.bounds.clip(paths))
+        else:
+            scores: Floats = deviations / self._deviation_std
+            if self._all_spreads is not None:
+                scores = self._all_spreads.correlate(scores, marginals.spread, n_pilot)
+            paths = marginals.at_scores(scores[skip:])
         if not np.isnan(self.sums).all():
             paths = enforce(paths, totals.weights, self.sums, marginals.spread, self.bounds)
         return totals.with_columns(paths)
@@ -182,3 +185,14 @@ class PredictiveDistribution:
                 "given sets a total that its members cannot reach, as they are given or bounded."
             )
         return replace(self, linear=replace(linear, centre=centre))
+
+
+def direct_forecast(
+    aggregates: Aggregates, panel: Panel, part: Replicate, future: Future
+) -> PredictiveDistribution:
+    """The future of a replicate's sums, by their own model."""
+    sums = aggregated(panel, aggregates.weights, (part,))
+    mean = offsets(aggregates.fit, sums)[0]
+    return PredictiveDistribution.from_history(
+        aggregates.fit, sums, sums.replicates[0], future, mean
+    )

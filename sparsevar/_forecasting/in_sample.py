@@ -21,7 +21,7 @@ PARTS = ("level", "season", "remainder")
 
 def residuals(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """One-step errors for the rows with a full past; NaN exactly where y is missing."""
-    return _residuals(fit, read_rows(fit, y, exog))
+    return residuals_of(fit, read_rows(fit, y, exog))
 
 
 def score(fit: Fit, y: Any, exog: Any) -> float:
@@ -29,7 +29,7 @@ def score(fit: Fit, y: Any, exog: Any) -> float:
     own = read_rows(fit, y, exog)
     panel = with_held_rows(fit, own)
     actual = own.frame([x.values for x in own.replicates], [x.index for x in own.replicates])
-    errors = _residuals(fit, panel).reindex(actual.index).to_numpy()
+    errors = residuals_of(fit, panel).reindex(actual.index).to_numpy()
     with np.errstate(over="ignore"):
         errors = np.where(fit.logged, actual.to_numpy() * np.expm1(-errors), errors)
     ends = (x.rows(-len(new) - 1) for x, new in zip(panel.replicates, own.replicates, strict=True))
@@ -39,7 +39,8 @@ def score(fit: Fit, y: Any, exog: Any) -> float:
     return -float(np.nanmean(scaled))
 
 
-def _residuals(fit: Fit, panel: Panel) -> pd.DataFrame:
+def residuals_of(fit: Fit, panel: Panel) -> pd.DataFrame:
+    """The same for a panel."""
     process = fit.process
     panel.require_each_longer(process.order + fit.lost, "y")
     means = offsets(fit, panel)[:, 0]

@@ -69,7 +69,20 @@ def reconcile(
     """Move the members' means towards their sums' ``direct`` forecasts, and take their spreads."""
     weights = aggregates.weights
     differences = direct.mean - weighted_sums(weights, own.mean)
-    shift = np.zeros(linear.centre.shape)
+    shift = shared_out(differences, own, aggregates, direct)
+    shift = shift.clip(-_LARGEST_SHIFT * own.spread, _LARGEST_SHIFT * own.spread)
+    slope = linear.fit.process.scaling.scale * np.where(linear.fit.logged, own.mean, 1.0)
+    centre = linear.fit.moved(linear.centre, shift / np.where(slope == 0, np.inf, slope))
+    ratio = direct.spread / (weighted_sums(abs(weights), own.spread) + 1e-300)
+    return replace(linear, centre=centre), SumSpreads(weights, ratio)
+
+
+def shared_out(
+    differences: Floats, own: Marginals, aggregates: Aggregates, direct: Marginals
+) -> Floats:
+    """The members' shifts (steps, q, …) for the sums' differences (steps, k, …)."""
+    weights = aggregates.weights
+    shift = np.zeros((*own.centre.shape, *differences.shape[2:]))
     for step, spread in enumerate(own.spread):
         covariances = _covariances(weights, spread, direct.spread[step])
         effects = (weights @ covariances.T).toarray()
@@ -77,11 +90,7 @@ def reconcile(
         trust = np.interp(aggregates.likeness, _LIKENESS, (0, 1)) * (1 - _OF_MEMBERS / (step + 1))
         effects += np.diag(effects.diagonal() * (1 / (trust + 1e-9) - 1) + 1e-300)
         shift[step] = covariances.T @ np.linalg.solve(effects, differences[step])
-    shift = shift.clip(-_LARGEST_SHIFT * own.spread, _LARGEST_SHIFT * own.spread)
-    slope = linear.fit.process.scaling.scale * np.where(linear.fit.logged, own.mean, 1.0)
-    centre = linear.fit.moved(linear.centre, shift / np.where(slope == 0, np.inf, slope))
-    ratio = direct.spread / (weighted_sums(abs(weights), own.spread) + 1e-300)
-    return replace(linear, centre=centre), SumSpreads(weights, ratio)
+    return shift
 
 
 def _covariances(weights: csr_array, spread: Floats, of_sums: Floats) -> csr_array:

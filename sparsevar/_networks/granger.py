@@ -5,139 +5,127 @@ that resemble the source, with one more lag of a source that may have a unit roo
 (post-double-selection; Hecq, Margaritella and Smeekes, 2023). With few series, all are controls.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
-import pandas as pd
-from scipy.special import fdtrc
 
+from sparsevar._networks import nuisance
 from sparsevar._networks.effects import single_effects
 from sparsevar._networks.sample import Sample, permitted
+from sparsevar._networks.wald import LEAST_FREEDOM, Columns, Tests
 from sparsevar._runtime import memory
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
 
-_LEAST_FREEDOM = 10
-"""The fewest residual degrees of freedom that make a test."""
 _ROWS_PER_CONTROL = 10
 """With this many rows for each lag of each series, nothing need be selected."""
 _CONTROL_PROBABILITY = 0.3
 """A series this likely to matter is a control. A needless one costs less than a missing one."""
 _STATIONARY = 4.0
 """A Dickey-Fuller statistic below minus this rules a unit root out, even among many series."""
-_CELLS_PER_BATCH = 1 << 22
+_ROWS_FOR_A_TREND = 30
+"""Shorter replicates cannot tell a trend from their own persistence."""
 
 
-@dataclass(frozen=True)
-class Tests:
-    """A task that gives the F statistics and p-values (2, q) of all sources for one target."""
+def directed_tests(regression: LaggedRegression, *, robust: bool) -> Tests:
+    """The tests of lagged effects in a :func:`plain` regression.
 
-    rows: Floats
-    """Lags 1 to p + 1 of each series, then the q responses, then the free columns. Gaps are NaN."""
-    p: int
-    target_controls: Bools
-    """(target, control) the series that predict each target."""
-    source_controls: Bools
-    """(source, control) the series that resemble each source."""
-    persistent: Bools
-    """(q,) the series that may have a unit root."""
-    gram: Floats
-    """The cross products of ``rows``, with zero in the gaps."""
-    mean_correction: Floats | None
-    """What estimating the replicates' means takes out of the cross products, per row."""
+    ``robust`` ones also control for a trend, for cycles and for the target's longer lags.
+    """
+    stack, spec, p, q = regression.stack, regression.spec, regression.p, regression.stack.q
+    at = _testable_rows(regression)
+    sample = Sample.from_rows(regression, at)
+    z = stack.scaling.standardize(stack.values)
+    exog = stack.exog_scaling.standardize(stack.exog)[:, spec.free_exog]
+    free = [np.ones((len(at), 1)), *(exog[at - lag] for lag in range(spec.exog_lags + 1))]
+    longer: Floats
+    longer, has_longer = np.zeros((len(at), q, 0)), np.zeros((q, 0), bool)
+    if robust and stack.depth.max() >= _ROWS_FOR_A_TREND:
+        free.append(stack.depth[at, None] / stack.depth.max())
+        if len(stack.lengths) == 1:
+            z = nuisance.without_cycles(z)
+        filled = np.where(np.isnan(z), stack.standardized(np.arange(len(z))), z)
+        longer, has_longer = nuisance.longer_lags(filled, at, stack.depth, p)
 
-    @classmethod
-    def prepare(cls, regression: LaggedRegression) -> Self:
-        """Choose the controls and form the cross products, for a :func:`plain` regression."""
-        stack, p = regression.stack, regression.p
-        at = stack.predictable(regression.order)
-        needed = regression.n_free + 2 * p + 1 + _LEAST_FREEDOM
-        if len(at) < needed:
-            raise ValueError(
-                f"Too few rows for a test: with {p} lags it needs {needed} that have a full past, "
-                f"and the data have {len(at)}. Lower p, add replicates, or use rank_edges."
-            )
-        cells = len(at) * stack.q * (p + 2)
-        memory.require(24 * cells, "Testing every pair", "Use fewer rows or series.")
-        sample = Sample.from_rows(regression, at)
-        target_controls, source_controls = _select_controls(regression, sample, len(at))
-        root_weights = np.sqrt(regression.weights[at])[:, None]
-        rows = _rows_with_extra_lag(regression, at) * root_weights
-        observed = np.nan_to_num(rows)
+    lags = np.stack([z[at - lag] for lag in range(1, p + 2)], axis=2)
+    lags[stack.depth[at] <= p, :, p] = np.nan
+    blocks = [lags.reshape(len(at), -1), z[at], longer.reshape(len(at), -1), np.hstack(free)]
+    root_weights = np.sqrt(regression.weights[at])[:, None]
+    rows = np.hstack(blocks) * root_weights
+    starts = np.cumsum([block.shape[1] for block in blocks[:-1]])
+    of_lags, responses, of_longer, of_free = np.split(np.arange(rows.shape[1]), starts)
 
-        correction = None
-        if stack.mean_std_error is not None:
-            errors = stack.mean_errors(at) * root_weights / np.sqrt(len(at))
-            free = np.zeros((len(at), regression.n_free))
-            errors = np.column_stack([np.repeat(errors, p + 1, axis=1), errors, free])
-            correction = errors.T @ errors
-        persistent = _may_have_unit_root(sample)
-        gram = observed.T @ observed
-        return cls(rows, p, target_controls, source_controls, persistent, gram, correction)
-
-    def __call__(self, target: int, n_threads: int) -> Floats:
-        columns, used = self._regressions(target)
-        size = max(_CELLS_PER_BATCH // (columns.shape[1] * len(self.rows)), 1)
-        batches = [slice(start, start + size) for start in range(0, len(columns), size)]
-        return np.hstack([self._test(columns[batch], used[batch]) for batch in batches])
-
-    def _regressions(self, target: int) -> tuple[Ints, Bools]:
-        """The columns (q, m) of each source's regression, and which of them are not padding.
-
-        The tested lags come last but for the response, so that one factorisation gives the fits
-        with and without them.
-        """
-        q, p = len(self.persistent), self.p
-        series = np.arange(q)
-        is_control = self.source_controls | self.target_controls[target] | (series == target)
-        np.fill_diagonal(is_control, False)
-        controls = np.argsort(~is_control, axis=1, kind="stable")[:, : is_control.sum(axis=1).max()]
-
-        free = np.tile(np.arange(q * (p + 2), self.rows.shape[1]), (q, 1))
-        control_lags = (controls[..., None] * (p + 1) + np.arange(p)).reshape(q, -1)
-        source_lags = series[:, None] * (p + 1) + np.arange(p)
-        extra_lag = series * (p + 1) + p
-        response = np.full(q, q * (p + 1) + target)
-        columns = np.column_stack([free, control_lags, extra_lag, source_lags, response])
-
-        real_controls = np.repeat(np.take_along_axis(is_control, controls, axis=1), p, axis=1)
-        used = [
-            np.ones(free.shape, bool),
-            real_controls,
-            self.persistent,
-            np.ones((q, p + 1), bool),
+    mean_errors = None
+    if stack.mean_std_error is not None:
+        errors = stack.mean_errors(at) * root_weights
+        of_each = [
+            np.repeat(errors, p + 1, axis=1),
+            errors,
+            np.repeat(errors, longer.shape[2], axis=1),
         ]
-        return columns, np.column_stack(used)
+        mean_errors = np.hstack([*of_each, np.zeros((len(at), len(of_free)))])
+    with_target = Columns(
+        np.hstack([np.tile(of_free, (q, 1)), of_longer.reshape(has_longer.shape)]),
+        np.hstack([np.ones((q, len(of_free)), bool), has_longer]),
+    )
+    of_lags = of_lags.reshape(q, p + 1)
+    extra_lag = Columns(of_lags[:, p:], _may_have_unit_root(sample)[:, None])
+    controls = _select_controls(regression, sample, len(at))
+    wanted = permitted(regression) & ~np.eye(q, dtype=bool)
+    return Tests(
+        rows,
+        of_lags[:, :p],
+        responses,
+        with_target,
+        extra_lag,
+        *controls,
+        wanted,
+        robust,
+        mean_errors,
+    )
 
-    def _test(self, columns: Ints, used: Bools) -> Floats:
-        """F statistics and p-values (2, m) of m regressions laid out by :meth:`_regressions`."""
-        gram, n = self._complete_cases(columns, used)
-        ridge = 1e-10 * self.gram.diagonal()[columns] + 1e-10 + ~used
-        root = np.linalg.cholesky(gram + ridge[:, None] * np.eye(used.shape[1]))
-        # The response's row holds what each column explains of it in turn, and last what is left.
-        explained = root[:, -1, -1 - self.p : -1] ** 2
-        unexplained = np.maximum(root[:, -1, -1] ** 2, 1e-8 * gram[:, -1, -1])
-        freedom = np.maximum(n - used.sum(axis=1) + 1, 1)
-        statistic = explained.mean(axis=1) / (unexplained / freedom)
-        statistic[freedom < _LEAST_FREEDOM] = np.nan
-        return np.array([statistic, fdtrc(self.p, freedom, statistic)])
 
-    def _complete_cases(self, columns: Ints, used: Bools) -> tuple[Floats, Ints]:
-        """Each regression's cross products over the rows where it has no gap, and their count."""
-        pairs = columns[:, :, None], columns[:, None]
-        gram = self.gram[pairs]
-        n = np.full(len(columns), len(self.rows))
-        gappy = np.flatnonzero(np.isnan(self.rows[:, np.unique(columns[used])]).any(axis=1))
-        if len(gappy):
-            values = self.rows[gappy].T[columns]
-            incomplete = np.asarray((np.isnan(values) & used[..., None]).any(axis=1))
-            values = np.nan_to_num(values) * incomplete[:, None]
-            gram = gram - values @ values.swapaxes(1, 2)
-            n = n - incomplete.sum(axis=1)
-        if self.mean_correction is not None:
-            gram = gram + self.mean_correction[pairs] * n[:, None, None]
-        return gram * used[:, None] * used[..., None], n
+def contemporaneous_tests(regression: LaggedRegression, errors: Floats, *, robust: bool) -> Tests:
+    """The tests of partial correlations among the one-step ``errors`` of the predictable rows."""
+    at, varies = _testable_rows(regression), regression.stack.scaling.varies
+    root_weights = np.sqrt(regression.weights[at])[:, None]
+    rows = np.column_stack([errors, np.ones(len(at))]) * root_weights
+    q, pairs = len(varies), np.outer(varies, varies)
+    controls = pairs
+    if len(at) < _ROWS_PER_CONTROL * q:
+        z = np.nan_to_num(rows[:, :q] - np.nanmean(rows[:, :q], axis=0))
+        z /= z.std(axis=0) + 1e-300
+        controls = single_effects(z[..., None], z, len(z), pairs).probability > _CONTROL_PROBABILITY
+    series = np.arange(q)
+    intercept = Columns(np.full((q, 1), q), np.ones((q, 1), bool))
+    nothing = Columns(np.zeros((q, 0), int), np.zeros((q, 0), bool))
+    wanted = np.tril(pairs, -1)
+    return Tests(
+        rows,
+        series[:, None],
+        series,
+        intercept,
+        nothing,
+        controls,
+        controls,
+        wanted,
+        robust,
+        correlations=True,
+    )
+
+
+def _testable_rows(regression: LaggedRegression) -> Ints:
+    """The rows with a full past, if there are enough."""
+    stack, p = regression.stack, regression.p
+    at = stack.predictable(regression.order)
+    needed = regression.n_free + 2 * p + 1 + LEAST_FREEDOM
+    if len(at) < needed:
+        raise ValueError(
+            f"Too few rows for a test: with {p} lags it needs {needed} that have a full past, "
+            f"and the data have {len(at)}. Lower p, add replicates, or use rank_edges."
+        )
+    memory.require(
+        32 * len(at) * stack.q * (p + 10), "Testing every pair", "Use fewer rows or series."
+    )
+    return at
 
 
 def _select_controls(regression: LaggedRegression, sample: Sample, n: int) -> tuple[Bools, Bools]:
@@ -153,37 +141,6 @@ def _select_controls(regression: LaggedRegression, sample: Sample, n: int) -> tu
         on_source = single_effects(sample.X, sample.X[..., lag], sample.n, varying)
         source_controls |= on_source.probability > _CONTROL_PROBABILITY
     return allowed & (on_target.probability > _CONTROL_PROBABILITY), source_controls
-
-
-def _rows_with_extra_lag(regression: LaggedRegression, at: Ints) -> Floats:
-    """The unweighted :attr:`Tests.rows` for the stack's rows ``at``."""
-    stack, spec, p = regression.stack, regression.spec, regression.p
-    z = stack.scaling.standardize(stack.values)
-    lags = np.stack([z[at - lag] for lag in range(1, p + 2)], axis=2)
-    lags[stack.depth[at] <= p, :, p] = np.nan
-    exog = stack.exog_scaling.standardize(stack.exog)[:, spec.free_exog]
-    free = [exog[at - lag] for lag in range(spec.exog_lags + 1)]
-    return np.column_stack([lags.reshape(len(at), -1), z[at], np.ones(len(at)), *free])
-
-
-def tabulate(found: list[Floats], names: pd.Index, allowed: Bools) -> pd.DataFrame:
-    """Every ordered pair that may be an edge, with the q-values of Benjamini and Hochberg."""
-    from scipy.stats import false_discovery_control
-
-    source, target = np.nonzero(allowed.T & ~np.eye(len(names), dtype=bool))
-    statistic, p_value = np.array(found)[target, :, source].T
-    tested = ~np.isnan(p_value)
-    if len(tested) and not tested.any():
-        raise ValueError(
-            "Too few rows for a test: no pair has enough complete ones beside its controls. "
-            "Lower p, add replicates, or use rank_edges."
-        )
-    names = names.to_flat_index()
-    q_value = p_value.copy()
-    q_value[tested] = false_discovery_control(p_value[tested])
-    columns = {"statistic": statistic, "p_value": p_value, "q_value": q_value}
-    table = pd.DataFrame({"source": names[source], "target": names[target], **columns})
-    return table.sort_values(["p_value", "statistic"], ascending=[True, False], ignore_index=True)
 
 
 def _may_have_unit_root(sample: Sample) -> Bools:

@@ -82,6 +82,8 @@ def build(edges: pd.DataFrame, names: Iterable[Hashable], directed: bool) -> "nx
     import networkx as nx
 
     network: nx.Graph[Hashable] = nx.DiGraph() if directed else nx.Graph()
+    if edges.attrs.get("kind") == "between":
+        network.graph["kind"] = "between"
     network.add_nodes_from(map(node, names))
     for edge in edges.to_dict("records"):
         network.add_edges_from([(node(edge.pop("source")), node(edge.pop("target")), edge)])

@@ -1,21 +1,27 @@
 """Ranking every pair of series, by its probability in all rows and in halves of them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from sparsevar._data.panel import Panel
 from sparsevar._networks.effects import Effects, single_effects
-from sparsevar._networks.sample import Sample, permitted
+from sparsevar._networks.granger import directed_tests
+from sparsevar._networks.sample import Sample, permitted, plain, with_fixed_levels
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression, many_alike
+from sparsevar._var.fitting import Fitted
 from sparsevar._words import NETWORKS
 
 _NEXT_LAG = 0.25
 """Noisy measurements spread an effect over neighbouring lags."""
 _SELECTED = 0.15
 """The probability at which a half selects an edge. It is low, as half the rows say less."""
+_LIKELY = 0.5
+_ROWS_FOR_TESTS = 20
+"""For each lag. With fewer rows a robust test has no power, and is not asked."""
 _SHOCK_CREDIT = 0.2
 """What correlated shocks add to a directed score, of a strong edge's."""
 
@@ -46,6 +52,27 @@ def weigh_rows(regression: LaggedRegression, rows: Ints, kinds: Collection[str])
         else _contemporaneous(lagged.residuals, sample.n, stack.scaling.varies, seen)
         for kind in kinds
     ]
+
+
+def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
+    """The evidence in all rows for both networks, with likely lagged edges put to a robust test.
+
+    The probabilities assume Gaussian errors, and no trend or season. So an edge's odds may not
+    pass those of the average pair by more than its p-value allows (Sellke et al., 2001).
+    """
+    regression = plain(fitted.regression, fitted.fit)
+    rows = regression.stack.predictable(regression.order)
+    directed, contemporaneous = weigh_rows(regression, rows, NETWORKS)
+    likely = directed.probability > _LIKELY
+    if len(rows) >= _ROWS_FOR_TESTS * regression.p + regression.n_free and likely.any():
+        tests = directed_tests(with_fixed_levels(fitted, panel), robust=True)
+        tests = replace(tests, wanted=tests.wanted & likely)
+        p_value = np.array([tests(target, 1)[1] for target in range(len(likely))])
+        p_value = np.nan_to_num(p_value).clip(1e-100, 1 / np.e)
+        odds = directed.probability.mean() / (-np.e * p_value * np.log(p_value))
+        most = np.maximum(odds / (1 + odds), _LIKELY)
+        directed = replace(directed, probability=np.minimum(directed.probability, most))
+    return [directed, contemporaneous]
 
 
 @dataclass(frozen=True)
@@ -90,6 +117,11 @@ def _contemporaneous(residuals: Floats, n: int, varies: Bools, seen: Floats) -> 
     return Evidence(probability, np.sqrt(probability * size), signed + signed.T < 0)
 
 
+def _shock_credit(score: Floats, contemporaneous: Evidence) -> Floats:
+    """What each pair's correlated shocks add to the directed scores."""
+    return _SHOCK_CREDIT * contemporaneous.probability
+
+
 def split(replicate: Ints, rng: np.random.Generator) -> Bools:
     """True for about half the rows: whole replicates, or else blocks of consecutive times.
 
@@ -105,7 +137,7 @@ def split(replicate: Ints, rng: np.random.Generator) -> Bools:
 
 
 def ranking(
-    regression: LaggedRegression, halves: list[Evidence], names: pd.Index, kind: str
+    in_all_rows: list[Evidence], halves: list[Evidence], names: pd.Index, kind: str
 ) -> pd.DataFrame:
     """Every pair of different series, best first.
 
@@ -114,14 +146,13 @@ def ranking(
     little.
     """
     q = len(names)
-    rows = regression.stack.predictable(regression.order)
-    directed, contemporaneous = weigh_rows(regression, rows, NETWORKS)
+    directed, contemporaneous = in_all_rows
     whole = directed if kind == "directed" else contemporaneous
     score = whole.strength + sum(half.strength.astype(float) for half in halves) / len(halves)
     strongest = np.sort(score, axis=None)[-q:]
     score /= strongest.mean() + 1e-100
     if kind == "directed":
-        score += _SHOCK_CREDIT * contemporaneous.probability * permitted(regression)
+        score += _shock_credit(score, contemporaneous) * (directed.probability > 0)
         source, target = np.nonzero(~np.eye(q, dtype=bool))
     else:
         source, target = np.triu_indices(q, 1)

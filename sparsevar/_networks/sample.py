@@ -5,11 +5,16 @@ from typing import Self
 
 import numpy as np
 
+from sparsevar._components.means import Means
+from sparsevar._data.panel import Panel
 from sparsevar._regression.samples import Samples
 from sparsevar._solvers.moments import semidefinite_root
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
+from sparsevar._var.filling import with_first_fills
 from sparsevar._var.fit import Fit
+from sparsevar._var.fitting import Fitted
+from sparsevar._var.stack import Stack
 
 _ROWS_PER_FREE_COLUMN = 4
 """So that unpenalised exog leaves three quarters of the degrees of freedom."""
@@ -52,6 +57,22 @@ def plain(regression: LaggedRegression, fit: Fit) -> LaggedRegression:
     settings = replace(spec.settings, adaptive=False, standardize=True)
     spec = replace(spec, free_exog=spec.free_exog | (rank < room), settings=settings)
     return replace(regression, spec=spec)
+
+
+def with_fixed_levels(fitted: Fitted, panel: Panel) -> LaggedRegression:
+    """The :func:`plain` regression of the series less their fixed parts alone.
+
+    Levels that move at different rates filter the series differently, and that makes correlated
+    shocks look like lagged effects.
+    """
+    regression, components = fitted.regression, fitted.fit.components
+    if components is not None and components.rates.any():
+        remainders = replace(components, rates=np.zeros_like(components.rates)).remainders(panel)
+        means = Means.fit(remainders, regression.spec.replicate_means)
+        regression = replace(
+            regression, stack=with_first_fills(Stack.from_panel(remainders, means))
+        )
+    return plain(regression, fitted.fit)
 
 
 def permitted(regression: LaggedRegression) -> Bools:

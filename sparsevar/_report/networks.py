@@ -1,22 +1,27 @@
 """The page's networks: the model's edges and other likely ones, with their probabilities."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsevar._api import refits
+from sparsevar._api import inference
 from sparsevar._api.model import SparseVAR
 from sparsevar._data.panel import Panel
-from sparsevar._networks import edges, layout
+from sparsevar._networks import edges, layout, ranking, significance
 from sparsevar._networks.ranking import Evidence
 from sparsevar._typing import Floats
+from sparsevar._var.fitting import Fitted
 from sparsevar._words import NETWORKS
 
 _LEAST_PROBABILITY = 0.2
 """Of an edge that the model lacks."""
 _MOST_EDGES = 3000
+_FEW_EDGES = 5
+_MOST_TESTED = 40
+"""The series up to which all pairs are also tested, which takes seconds beyond."""
 _ROOM = 0.3
 """Around a node, in the distance between neighbours."""
 
@@ -38,7 +43,7 @@ class Network:
         """For reading."""
         ends = ("From", "To") if self.directed else ("Series", "With")
         names, found = np.array(list(map(str, self.names)), dtype=object), self.edges
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 ends[0]: names[found["source"]],
                 ends[1]: names[found["target"]],
@@ -49,10 +54,13 @@ class Network:
                 "Sign": np.where(found["sign"] > 0, "positive", "negative"),
             }
         )
+        return table.assign(**{"q-value": found["q_value"]}) if "q_value" in found else table
 
     def drawn(self) -> dict[str, Any]:
         """For the page's script. Only series with an edge are nodes."""
         kept = self.edges.head(_MOST_EDGES)
+        if 0 < (kept["probability"] >= 0.5).sum() <= _FEW_EDGES < len(kept) / _FEW_EDGES:
+            kept = kept.head(_FEW_EDGES**2)  # Many unlikely edges would crowd the few likely ones.
         series, ends = np.unique(kept[["source", "target"]].to_numpy(int), return_inverse=True)
         ends, n = ends.reshape(-1, 2), len(series)
         places = layout.places(ends[: max((kept["probability"] >= 0.5).sum(), n)], n) * [1.4, 1]
@@ -74,12 +82,25 @@ class Network:
         }
 
 
-def both_networks(model: SparseVAR, panel: Panel) -> dict[str, Network]:
+def both_networks(model: SparseVAR, fitted: Fitted, panel: Panel) -> dict[str, Network]:
     """For a model that was fitted to this panel."""
-    evidence = refits.edge_evidence(model._job(panel), panel)
-    return {
-        kind: _network(model, kind, found) for kind, found in zip(NETWORKS, evidence, strict=True)
-    }
+    evidence = ranking.weigh_all(fitted, panel)
+    found = {kind: _network(model, kind, x) for kind, x in zip(NETWORKS, evidence, strict=True)}
+    if len(panel.names) <= _MOST_TESTED:
+        with suppress(ValueError):  # The rows may be too few for tests.
+            found = {kind: _with_tests(x, kind, model, fitted, panel) for kind, x in found.items()}
+    return found
+
+
+def _with_tests(
+    network: Network, kind: str, model: SparseVAR, fitted: Fitted, panel: Panel
+) -> Network:
+    results, wanted = inference.edge_results(
+        model._job(panel), fitted, panel, kind, clustered=False
+    )
+    tests = significance.tabulate(results, pd.RangeIndex(len(panel.names)), wanted, 0.95, kind)
+    merged = network.edges.merge(tests[["source", "target", "q_value"]], how="left")
+    return replace(network, edges=merged)
 
 
 def _network(model: SparseVAR, kind: str, evidence: Evidence) -> Network:

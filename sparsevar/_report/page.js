@@ -6,6 +6,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const [BLUE, VERMILION, GREEN, GREY] = ["#0072b2", "#d55e00", "#009e73", "#555555"];
 const CONFIG = { responsive: true, displayModeBar: false, doubleClick: "reset" };
 const MOST_LABELS = 130;
+// Among more than a few series, fewer likely edges than these are said in a sentence.
+const [FEW_SERIES, LEAST_DRAWN] = [12, 6];
 const MOST_ARROWS = 1500;
 
 const literal = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
@@ -55,19 +57,20 @@ function showSeries() {
     ...band(future, "inner_", `${percent(inner)} interval`, 0.28),
     line(future, "forecast", "forecast", BLUE),
   ]);
+  byId("tested").hidden = !tested.actual[j].some((value) => value !== null);
+  const moves = (key) => new Set(parts[key]?.[j]?.filter((value) => value !== null)).size > 1;
+  const pieces = [["level", BLUE], ["season", GREEN], ["remainder", GREY]].filter(([key]) => moves(key));
+  byId("parts").hidden = !pieces.length && !moves("error");
   lineChart("tested", "Backtest", [
     ...band(tested, "", "interval", 0.16),
     line(tested, "actual", "observed", GREY),
     line(tested, "forecast", "forecast", BLUE),
   ]);
-  if (parts.error) {
+  if (moves("error")) {
     lineChart("parts", "One-step errors (the model has no level or season)", [line(parts, "error", "error", GREY)]);
-  } else {
-    lineChart("parts", "Components, after any log or difference", [
-      line(parts, "level", "level", BLUE),
-      line(parts, "season", "season", GREEN, { yaxis: "y2" }),
-      line(parts, "remainder", "remainder", GREY, { yaxis: "y3" }),
-    ], { grid: { rows: 3, columns: 1, ygap: 0.2 } });
+  } else if (pieces.length) {
+    const traces = pieces.map(([key, color], k) => line(parts, key, key, color, { yaxis: k ? `y${k + 1}` : "y" }));
+    lineChart("parts", "Components, after any log or difference", traces, { grid: { rows: pieces.length, columns: 1, ygap: 0.2 } });
   }
 }
 
@@ -77,14 +80,15 @@ class NetworkView {
     const part = (selector) => section.querySelector(selector);
     [this.chart, this.status, this.list] = [".chart", ".status", ".neighbours"].map(part);
     [this.search, this.slider, this.output] = ["[type=search]", "[type=range]", "output"].map(part);
-    if (!edges.length) {
-      this.status.textContent = "No edge between different series is likely.";
-      [this.chart, part(".controls"), part("details")].forEach((unused) => unused.remove());
+    nodes.forEach((node) => (node.name = data.names[node.series]));
+    const likely = edges.filter((edge) => edge.probability >= 0.5);
+    if (likely.length < (data.names.length > FEW_SERIES ? LEAST_DRAWN : 1)) {
+      const listed = likely.map((edge) => `${this.title(edge)} (${percent(edge.probability)})`).join(", ");
+      this.status.textContent = likely.length ? `The only likely edges: ${listed}.` : "No edge between different series is likely.";
+      [this.chart, part(".controls"), ...(edges.length ? [] : [part("details")])].forEach((unused) => unused.remove());
       return;
     }
-    nodes.forEach((node) => (node.name = data.names[node.series]));
     part("datalist").append(...nodes.map((node) => element("option", { value: node.name })));
-    if (edges[0].probability < 0.5) this.slider.value = 0;
     this.slider.addEventListener("input", () => this.draw());
     this.search.addEventListener("input", () => this.find());
     part(".all").addEventListener("click", () => this.select(null));

@@ -14,22 +14,25 @@ import pandas as pd
 from sklearn.base import clone
 
 from sparsevar import _checks
+from sparsevar._api import backtests
 from sparsevar._api.model import SparseVAR
 from sparsevar._api.summary import facts_table
-from sparsevar._data.exog import read_with_exog
-from sparsevar._evaluation.plan import usual_start
+from sparsevar._data.panel import Panel
+from sparsevar._data.tables import read_panel
+from sparsevar._data.totals import with_declared
+from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._io import export
 from sparsevar._report import networks, series, verdict
 from sparsevar._version import __version__
 
 _MOST_ROWS = 1000
-_LARGE, _RETUNE_LARGE = 30, 10
-"""With more series than the first, the backtest tunes at one origin in so many."""
+_LARGE, _MANY_CELLS, _RETUNE_LARGE = 30, 20_000, 10
+"""With more series or values than these, the backtest tunes at one origin in so many."""
 _HEADINGS = {
     "model": "Forecast",
     "mase": "Scaled error",
-    "mase_ratio": "Against the last value",
+    "mase_ratio": "Against the best rule",
     "mase_p_value": "p-value",
     "coverage": "Inside the interval",
     "interval_score": "Interval score",
@@ -82,17 +85,20 @@ def report(
     """
     if not isinstance(model, SparseVAR):
         raise TypeError(f"model must be a SparseVAR, not {type(model).__name__}.")
-    level, panel = _checks.fraction("level", level), read_with_exog(y, exog)
+    level, rows = _checks.fraction("level", level), model._read(y, exog)
+    panel = with_declared(rows, model.totals)
     if backtest is not None and not backtest.actuals.columns.equals(panel.names):
         raise ValueError("backtest must be of the same series as y.")
     with model._bar("report"):
-        model = clone(model).fit(y, exog)
+        model = clone(model)
+        fitted = model._fit_to(rows)
         fans = model.forecast_quantiles(steps, series.probabilities(level), y, exog)
         if backtest is None:
-            retune = usual_retuning(len(panel.names))
-            backtest = model.backtest(y, usual_start(panel), 1, None, retune, exog, level=level)
+            plan = Plan.of_last_rows(panel, level)
+            backtest = backtests.backtest(model._job(rows), plan, _retuning(panel))
         judged = verdict.Verdict.from_backtest(backtest)
-        graphs, checks = networks.both_networks(model, panel), model.diagnostics(y, exog)
+        graphs = networks.both_networks(model, fitted, rows)
+        checks = model.diagnostics(y, exog)
         data = {
             "names": list(map(str, panel.names)),
             "level": level,
@@ -119,7 +125,8 @@ def report(
             judged.overall.reset_index().filter(_HEADINGS).rename(columns=_HEADINGS)
         ),
         "series_table": _table(judged.series_table(checks)),
-        "facts": facts_table(model._fitted, model._fit_job.spec),
+        "facts": facts_table(model._fitted, model._fit_job.spec, edges=False),
+        "between": _between(model),
     }
     network = Template(_asset("network.html"))
     for kind, graph in graphs.items():
@@ -127,9 +134,27 @@ def report(
     return Report(Template(_asset("page.html")).substitute(fields))
 
 
-def usual_retuning(n_series: int) -> int:
+def usual_retuning(y: Any) -> int:
     """The origins between tunings, unless the user says."""
-    return _RETUNE_LARGE if n_series > _LARGE else 1
+    return _retuning(read_panel(y))
+
+
+def _retuning(panel: Panel) -> int:
+    cells = sum(part.values.size for part in panel.replicates)
+    return _RETUNE_LARGE if len(panel.names) > _LARGE or cells > _MANY_CELLS else 1
+
+
+def _between(model: SparseVAR) -> str:
+    """The section on replicates' means, if they differ and are linked."""
+    try:
+        edges = model.edge_table("between")
+    except ValueError:  # Too few replicates, or they share their means.
+        return ""
+    headings = {"source": "Series", "target": "With", "partial_correlation": "Partial correlation"}
+    table = _table(
+        edges[list(headings)].astype({"source": str, "target": str}).rename(columns=headings)
+    )
+    return Template(_asset("between.html")).substitute(table=table)
 
 
 def _asset(name: str) -> str:

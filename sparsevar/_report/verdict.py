@@ -30,9 +30,9 @@ class Verdict:
     def from_backtest(cls, result: BacktestResult) -> Self:
         """A series without a scaled error is NaN."""
         horizon = result._plan.horizons[0]
-        overall = result.table("horizon").loc[horizon]
-        rival = str(overall["mase"].drop("model").idxmin())
-        p_value = result.table("horizon", rival).loc[(horizon, "model"), "mase_p_value"]
+        rival = str(result.table("horizon").loc[horizon, "mase"].drop("model").idxmin())
+        overall = result.table("horizon", rival).loc[horizon]
+        p_value = overall.loc["model", "mase_p_value"]
         both = {"model": result, "rival": result.baselines[rival]}
         errors = pd.DataFrame(
             {key: x._scaled[x._horizon == horizon].mean().to_numpy() for key, x in both.items()}
@@ -55,8 +55,8 @@ class Verdict:
         others = [name for name in self.overall.index if name not in ("model", self.rival)]
         horizon = plan.horizons[0]
         found = [
-            f"That is from {_count(len(plan.cuts), 'round')} of forecasts "
-            f"{_count(horizon, 'step')} ahead, each made from earlier rows only. Its errors are "
+            f"That rests on {self._basis()}, each forecast {_count(horizon, 'step')} ahead from "
+            "earlier rows only. Its errors are "
             + "; ".join(f"{_than(self._ratio(x))} against {_rule(x)}" for x in others)
             + ".",
             f"It beats the best rule on {(ratios < 1).sum()} of {len(ratios)} series."
@@ -74,7 +74,8 @@ class Verdict:
             sure, likely = (chance >= _SURE).sum(), ((chance >= _LIKELY) & (chance < _SURE)).sum()
             found.append(
                 f"{words}: {_count(sure, 'edge')} with a probability over {_SURE:.0%}, and "
-                f"{likely} more over {_LIKELY:.0%}."
+                f"{likely} more over {_LIKELY:.0%}. The forecasts use "
+                f"{_count(int((networks[kind].edges['weight'] > 0).sum()), 'edge')}."
             )
         if flagged := checks["verdict"].str.contains("autocorrelated").sum():
             found.append(
@@ -89,7 +90,7 @@ class Verdict:
             "" if np.isnan(x) else f"Against {_rule(self.rival)}, its errors are {_than(x)}. "
             for x in self.errors["ratio"]
         ]
-        return [f"{a}Checks: {b}." for a, b in zip(scores, checks["verdict"], strict=True)]
+        return [f"{a}Checks: {b}." for a, b in zip(scores, self._verdicts(checks), strict=True)]
 
     def series_table(self, checks: pd.DataFrame) -> pd.DataFrame:
         """The greatest gains first."""
@@ -98,9 +99,24 @@ class Verdict:
             "Scaled error": self.errors["model"],
             "The best rule's": self.errors["rival"],
             "Ratio": self.errors["ratio"],
-            "Checks of the errors": checks["verdict"].to_numpy(),
+            "Checks of the errors": self._verdicts(checks),
         }
         return pd.DataFrame(columns).sort_values("Ratio", kind="stable")
+
+    def _verdicts(self, checks: pd.DataFrame) -> list[str]:
+        """Those of the series, and then a word for each declared total."""
+        return [*checks["verdict"], *["none, as it is a total"] * (len(self.errors) - len(checks))]
+
+    def _basis(self) -> str:
+        """How many values were forecast, and of whom."""
+        result = self.result
+        seen = result.actuals[result._horizon == result._plan.horizons[0]].notna()
+        rows = seen.index[seen.any(axis=1)]
+        text = f"{seen.sum().sum():,} values in {_count(len(rows), 'row')}"
+        if result._plan.panel.level is None:
+            return text
+        tested = rows.get_level_values(int(result._plan.by_horizon)).nunique()
+        return f"{text}, from {tested} of {len(result._plan.panel.replicates)} replicates"
 
     def _ratio(self, rule: str) -> float:
         return float(

@@ -20,7 +20,7 @@ from sparsevar._scaling import bridged
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.ends import last_rows
 from sparsevar._var.fit import Aggregates, Fit
-from sparsevar._var.fitting import fit_panel
+from sparsevar._var.fitting import Fitted, fit_panel
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 from sparsevar._var.warm_start import COLD, WarmStart
@@ -33,7 +33,7 @@ _CLEAR = 4.0
 
 def fit_jointly(
     panel: Panel, spec: Spec, n_threads: int, warm: WarmStart = COLD, *, shocks: bool = True
-) -> tuple[Fit, WarmStart]:
+) -> Fitted:
     """Fit the VAR, and add the bounds, the totals and the common part that forecasts need."""
     bounds = Bounds.from_argument(spec.bounds, panel)
     totals = Totals.from_argument(spec.totals, panel.names)
@@ -66,7 +66,7 @@ def fit_jointly(
         aggregates=aggregates,
         notes=fit.notes | {name: text for name, text in notes.items() if text},
     )
-    return replace(fit, end=last_rows(panel, fit)), fitted.warm_start
+    return replace(fitted, fit=replace(fit, end=last_rows(panel, fit)))
 
 
 def aggregated(panel: Panel, weights: csr_array, parts: tuple[Replicate, ...]) -> Panel:

@@ -38,8 +38,8 @@ def guard(
     ``rates`` (q,) are those of the moving levels, through which errors add up over the steps.
     """
     tied = is_tied(regression)
-    process = _with_stable_own_lags(process, regression.stack, tied)
-    alone = _with_stable_own_lags(_alone(process, regression, tied), regression.stack, tied)
+    process = _with_stable_own_lags(process, regression.stack, tied, rates)
+    alone = _with_stable_own_lags(_alone(process, regression, tied), regression.stack, tied, rates)
     has_edges = sum(x.nnz for x in process.lags) > sum(x.nnz for x in alone.lags)
     if not has_edges:
         return process, 1.0
@@ -92,12 +92,14 @@ def _mixed(process: Process, alone: Process, share: float) -> Process:
     return replace(process, lags=lags, intercept=intercept)
 
 
-def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools) -> Process:
+def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools, rates: Floats) -> Process:
     """Each series' own roots drawn back to the unit circle, unless it clearly grows."""
     own = np.column_stack([matrix.diagonal() for matrix in process.lags])
     companions = np.tile(np.eye(process.p, k=-1), (process.q, 1, 1))
     companions[:, 0] = own
-    radius = np.abs(np.linalg.eigvals(companions)).max(axis=1).clip(1)
+    # A moving level is one unit root already, and a second would bend the trend without end.
+    largest = np.where(rates > 0, 1 - 1 / len(stack.values), 1.0)
+    radius = (np.abs(np.linalg.eigvals(companions)).max(axis=1) / largest).clip(1)
     last = np.abs(stack.standardized(np.arange(len(stack.values))[-_GROWING_ROWS:]))
     compounds = np.log(radius) * stack.lengths.max() > np.log(_CLEAR_GROWTH)
     radius[tied | (compounds & (np.diff(last, axis=0) > 0).all(axis=0))] = 1.0

@@ -29,8 +29,7 @@ def score_orders(stack: Stack, weights: RowWeights, spec: Spec, n_threads: int) 
     if in_blocks(stack.q, spec):  # A spread of the series shows the order.
         series = np.argsort(stack.standard_deviations()[1] / stack.scaling.scale, kind="stable")
         series = np.sort(series[:: stack.q // BLOCK_SIZE])
-        allowed = None if spec.allowed is None else spec.allowed[np.ix_(series, series)]
-        stack, spec = stack.with_series(series), replace(spec, allowed=allowed)
+        stack, spec = stack.with_series(series), spec.with_series(series)
     rows = stack.predictable(max(longest, spec.exog_lags))
     regression = LaggedRegression(stack, spec, longest, weights.for_lags(longest))
     orders = np.arange(1, longest + 1)

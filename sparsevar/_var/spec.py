@@ -1,7 +1,7 @@
 """A model's arguments, checked against the data that it is to fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 
 from sparsevar import _checks
 from sparsevar._components.request import Request
+from sparsevar._components.transforms import Transforms
 from sparsevar._data.panel import Panel
 from sparsevar._regression.settings import Settings
-from sparsevar._typing import Bools
+from sparsevar._typing import Bools, Ints
 from sparsevar._words import REPLICATE_MEANS
 
 
@@ -50,6 +51,18 @@ class Spec:
     def periods(self) -> tuple[float, ...]:
         """The seasons that the user stated."""
         return () if self.request is None else self.request.periods or ()
+
+    def with_series(self, series: Ints) -> Self:
+        """The same for these series alone."""
+        allowed = None if self.allowed is None else self.allowed[np.ix_(series, series)]
+        request = self.request
+        if request is not None:
+            whole = request.transforms
+            transforms = Transforms(
+                whole.links[series], whole.differences[series], whole.floor[series]
+            )
+            request = replace(request, transforms=transforms)
+        return replace(self, allowed=allowed, request=request)
 
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel) -> Self:

@@ -3,12 +3,12 @@
 from sparsevar.plot._curves import (
     backtest,
     forecast,
-    impulse_response,
     rolling_connectedness,
     tuning_curve,
 )
 from sparsevar.plot._matrices import coefficients, connectedness, partial_correlations
-from sparsevar.plot._networks import contemporaneous_network, directed_network, network
+from sparsevar.plot._networks import contemporaneous_network, directed_network, network, networks
+from sparsevar.plot._responses import historical_decomposition, impulse_response, local_projection
 
 __all__ = [
     "backtest",
@@ -17,8 +17,11 @@ __all__ = [
     "contemporaneous_network",
     "directed_network",
     "forecast",
+    "historical_decomposition",
     "impulse_response",
+    "local_projection",
     "network",
+    "networks",
     "partial_correlations",
     "rolling_connectedness",
     "tuning_curve",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colors, dates, ticker
+from matplotlib import colors
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,6 +22,7 @@ from sparsevar.plot._style import (
     LITERAL,
     ORANGE,
     VERMILION,
+    abscissa,
     axes,
     finish,
     label,
@@ -62,8 +63,8 @@ def forecast(
         part = read_panel(history, "history", names).replicates[r]
         part = part.rows(-max(_LEAST_PAST, _PAST_PER_STEP * steps))
         times = part.index if calendar.is_ordered(part.index) else pd.RangeIndex(1 - len(part), 1)
-        ax.plot(_abscissa(ax, times), part.values[:, column], color=GREY, label="observed")
-    x = _abscissa(ax, future)
+        ax.plot(abscissa(ax, times), part.values[:, column], color=GREY, label="observed")
+    x = abscissa(ax, future)
     ax.plot(x, point, "o-", color=BLUE, markersize=3, label="forecast")
     shades = np.linspace(0.18, 0.55, max(len(levels), 3))
     for width, lower, upper, shade in zip(levels, bounds[::2], bounds[1::2], shades, strict=False):
@@ -87,7 +88,7 @@ def backtest(result: BacktestResult, *, scaled: bool = False, ax: Axes | None = 
         sums = pd.DataFrame({"total": errors.sum(axis=1), "n": errors.count(axis=1)})
         times = sums.index.get_level_values(sums.index.nlevels - 1)
         running = sums.groupby(times, sort=calendar.is_ordered(times)).sum().cumsum()
-        x, y = _abscissa(ax, running.index), running["total"] / running["n"]
+        x, y = abscissa(ax, running.index), running["total"] / running["n"]
         marker = "o" if len(x) < 10 else ""
         ax.plot(
             x,
@@ -121,39 +122,6 @@ def tuning_curve(model: Any, *, ax: Axes | None = None) -> Axes:
     return finish(ax, "Tuning curve", "alpha (larger is sparser)", criterion)
 
 
-def impulse_response(
-    model: SparseVAR,
-    impulse: Hashable = None,
-    response: Hashable = None,
-    *,
-    steps: int = 10,
-    kind: str = "plain",
-    level: float | None = None,
-    n_resamples: int = 200,
-    cumulative: bool = False,
-    order: Any = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """One series' response to a shock in another, with a bootstrap band if ``level`` is given."""
-    options = {"cumulative": cumulative, "order": order}
-    point = model.irf(steps, kind, **options)
-    names, impulses = model._names, point.columns
-    j, i = position(impulses, impulse, "impulse"), position(names, response, "response")
-    ax, x = axes(ax), np.arange(steps + 1)
-    ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.plot(x, point.iloc[i :: len(names), j], "o-", color=BLUE, markersize=3)
-    if level is not None:
-        bands = model.irf_interval(steps, kind, level, n_resamples, **options)[1:]
-        lower, upper = (band.iloc[i :: len(names), j] for band in bands)
-        ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, label=f"{100 * level:g}% band")
-        ax.legend(frameon=False, fontsize=8)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    title = f"{label(impulses[j])} → {label(names[i])}"
-    return finish(
-        ax, title, "steps after the shock", f"{'cumulative ' * cumulative}{kind} response"
-    )
-
-
 def rolling_connectedness(
     table: pd.DataFrame, series: Any = None, *, measure: str = "net", ax: Axes | None = None
 ) -> Axes:
@@ -161,7 +129,7 @@ def rolling_connectedness(
     if not isinstance(table, pd.DataFrame) or ("total", "") not in list(table.columns):
         raise TypeError("table must be the result of a model's rolling_connectedness.")
     ax = axes(ax)
-    x = _abscissa(ax, table.index.get_level_values(table.index.nlevels - 1))
+    x = abscissa(ax, table.index.get_level_values(table.index.nlevels - 1))
     if series is None:
         ax.plot(x, table[("total", "")], color=BLUE)
         ax.set_ylim(bottom=0)
@@ -175,19 +143,3 @@ def rolling_connectedness(
     for text in ax.legend(lines, map(label, names), frameon=False, fontsize=8).get_texts():
         text.set(**LITERAL)
     return finish(ax, f"Connectedness: {measure}", "end of the window", "percent")
-
-
-def _abscissa(ax: Axes, times: pd.Index) -> Any:
-    """Times as matplotlib takes them, with ticks to suit."""
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        return times.tz_localize(None).to_numpy()
-    if isinstance(times, pd.TimedeltaIndex):
-        return times.total_seconds()
-    if times.dtype.kind != "f":
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    return times.to_numpy() if calendar.is_ordered(times) else np.arange(1, len(times) + 1)

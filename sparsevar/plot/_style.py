@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from sparsevar._checks import hint
+from sparsevar._data import calendar
 
 # From the palette of Okabe and Ito, which readers with any common colour blindness tell apart.
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
@@ -54,3 +57,19 @@ def finish(ax: Axes, title: str, xlabel: str = "", ylabel: str = "") -> Axes:
     ax.set_ylabel(ylabel, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def abscissa(ax: Axes, times: pd.Index) -> Any:
+    """Times as matplotlib takes them, with ticks to suit."""
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        return times.tz_localize(None).to_numpy()
+    if isinstance(times, pd.TimedeltaIndex):
+        return times.total_seconds()
+    if times.dtype.kind != "f":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return times.to_numpy() if calendar.is_ordered(times) else np.arange(1, len(times) + 1)

@@ -19,7 +19,7 @@ def auto():
 
 
 def test_it_is_a_sparse_var_with_other_defaults():
-    chosen = dict.fromkeys(("p", "transform", "trend", "season"), "auto")
+    chosen = dict.fromkeys(("p", "transform", "trend", "season", "totals", "bounds"), "auto")
     assert clone(AutoSparseVAR(tol=0.1)).get_params() == SparseVAR(tol=0.1, **chosen).get_params()
 
 

@@ -1,0 +1,134 @@
+"""The jobs that put an error rate on a claim: tests of edges and differences, local projections."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar import _checks
+from sparsevar._api.job import Job, warn_once_each
+from sparsevar._components.transforms import NONE, OPEN
+from sparsevar._data.identities import redundant_series
+from sparsevar._data.panel import Panel
+from sparsevar._dynamics import projections
+from sparsevar._networks import granger, sample, significance
+from sparsevar._runtime import memory, threads
+from sparsevar._typing import Bools, Floats
+from sparsevar._var.advice import advise
+from sparsevar._var.filling import one_step_errors
+from sparsevar._var.fitting import Fitted, fit_panel
+from sparsevar._var.spec import Spec
+from sparsevar._var.warm_start import COLD, WarmStart
+from sparsevar._warnings import warn
+from sparsevar._words import NETWORKS
+
+
+def fit_for_pairs(
+    job: Job, panel: Panel, bytes_per_pair: int = 0, warm: WarmStart = COLD
+) -> Fitted:
+    """A fit that settles the components, the means, the lag order and the gaps."""
+    per_pair = 200 * (job.spec.p or 4) ** 2 + 400 + bytes_per_pair
+    memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
+    with job.runner.bar("fitting"):
+        fitted = fit_panel(panel, job.spec, job.runner.n_threads, warm)
+    warn_once_each(warning for warning in fitted.fit.warnings() if str(warning) not in job.said)
+    return fitted
+
+
+def test_edges(job: Job, panel: Panel, kind: str, level: float) -> pd.DataFrame:
+    """Test each pair, beside the controls that it needs."""
+    kind, level = _checks.choice("kind", kind, NETWORKS), _checks.fraction("level", level)
+    job, (panel,) = _without_redundant(job, [panel])
+    fitted = fit_for_pairs(job, panel)
+    _warn_of_unmodelled(fitted, panel, job.spec)
+    results, wanted = edge_results(job, fitted, panel, kind, clustered=False)
+    return _table(results, panel.names, wanted, level, kind)
+
+
+def test_differences(job: Job, panel: Panel, other: Panel, kind: str, level: float) -> pd.DataFrame:
+    """Estimate each edge in both groups, with the first group's logs and lag order."""
+    kind, level = _checks.choice("kind", kind, NETWORKS), _checks.fraction("level", level)
+    job, (panel, other) = _without_redundant(job, [panel, other])
+    first = fit_for_pairs(job, panel)
+    second = fit_for_pairs(
+        job, other, 0, WarmStart(first.fit.process.p, None, first.fit.components)
+    )
+    if (differs := first.fit.logged != second.fit.logged).any():
+        raise ValueError(
+            f"The logs of {_checks.listing(panel.names[differs])} suit y, but not the other group. "
+            "State the transform."
+        )
+    ours, wanted = edge_results(job, first, panel, kind, clustered=True)
+    theirs, also_wanted = edge_results(job, second, other, kind, clustered=True)
+    results = significance.difference(ours, theirs)
+    return _table(results, panel.names, wanted & also_wanted, level, kind)
+
+
+def local_projection(job: Job, panel: Panel, request: projections.Projection) -> pd.DataFrame:
+    """Project the series as the user has or transforms them, less any seasons."""
+    spec = job.spec
+    if spec.request is not None:
+        transforms = spec.request.transforms
+        stated = replace(
+            transforms, links=np.where(transforms.links == OPEN, NONE, transforms.links)
+        )
+        trend = "linear" if spec.request.trend == "linear" else None
+        spec = replace(spec, request=replace(spec.request, transforms=stated, trend=trend))
+    with job.runner.bar("projecting"):
+        fitted = fit_panel(panel, spec, job.runner.n_threads, shocks=False)
+        warn_once_each(x for x in fitted.fit.warnings() if str(x) not in job.said)
+        with threads.serial_blas():
+            return projections.project(fitted.regression, request, panel, fitted.fit.lost)
+
+
+def edge_results(
+    job: Job, fitted: Fitted, panel: Panel, kind: str, *, clustered: bool
+) -> tuple[Floats, Bools]:
+    """The tests' results (5, target, source) in the series' units, and the pairs that have any."""
+    robust, stack = job.spec.settings.adaptive, fitted.regression.stack
+    with threads.serial_blas():
+        if kind == "directed":
+            regression = sample.with_fixed_levels(fitted, panel)
+            tests = granger.directed_tests(regression, robust=robust)
+        else:
+            regression = fitted.regression
+            at = stack.predictable(regression.order)
+            errors = one_step_errors(stack, fitted.fit.process, at)
+            errors[np.isnan(stack.values[at])] = np.nan
+            tests = granger.contemporaneous_tests(regression, errors, robust=robust)
+    stack = regression.stack
+    if clustered:
+        tests = replace(tests, clusters=stack.replicate(stack.predictable(regression.order)))
+    results = np.stack(job.runner.map(tests, range(stack.q), "testing"), axis=1)
+    if kind == "directed":
+        results[2:4] *= stack.scaling.scale[:, None] / stack.scaling.scale
+    return results, tests.wanted
+
+
+def _table(
+    results: Floats, names: pd.Index, wanted: Bools, level: float, kind: str
+) -> pd.DataFrame:
+    table = significance.tabulate(results, names, wanted, level, kind)
+    if untested := int(table["p_value"].isna().sum()):
+        warn(f"{untested} pairs have too few complete rows for a test, and are NaN.")
+    return table
+
+
+def _without_redundant(job: Job, panels: list[Panel]) -> tuple[Job, list[Panel]]:
+    """Without the sums and copies of other series, which would hide those series' edges."""
+    redundant = redundant_series(panels[0])
+    if not redundant.any():
+        return job, panels
+    warn(
+        f"The series {_checks.listing(panels[0].names[redundant])} are sums or copies of others, "
+        "and were left out of the tests."
+    )
+    kept = np.flatnonzero(~redundant)
+    return replace(job, spec=job.spec.with_series(kept)), [x.with_series(kept) for x in panels]
+
+
+def _warn_of_unmodelled(fitted: Fitted, panel: Panel, spec: Spec) -> None:
+    advice: dict[str, Any] = {} if spec.automatic else advise(fitted.fit, panel, spec)
+    for name, text in advice.items():
+        warn(f"{name}, which may make false edges: {text}.")

@@ -1,0 +1,229 @@
+"""Local projections: each later value is regressed on the shock directly (Jordà, 2005).
+
+One lag more than the VAR has makes errors that are robust to heteroskedasticity enough, also for
+persistent series (Montiel Olea and Plagborg-Møller, 2021). Among many lags, the controls are those
+that predict the shock or the response (Adamek, Smeekes and Wilms, 2024).
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from sparsevar import _checks
+from sparsevar._data import calendar
+from sparsevar._data.panel import Panel
+from sparsevar._data.tables import read_tables
+from sparsevar._dynamics.responses import by_step
+from sparsevar._runtime import memory, progress
+from sparsevar._solvers.stepwise import select_forward
+from sparsevar._typing import Floats, Ints
+from sparsevar._var.design import LaggedRegression
+from sparsevar._warnings import warn
+
+_ROWS_PER_CONTROL = 10
+"""With so many rows for each lag, all are controls. A selection leaves as many."""
+_NEEDED_FOR_SHOCK = 4.0
+"""The F of a control for the shock. It is lenient, as omitting one biases every response."""
+_LEAST_FREEDOM = 5
+_WEAK = 10.0
+"""A first-stage F under this marks a weak instrument (Staiger and Stock, 1997)."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The checked arguments of ``local_projection``."""
+
+    shock: int
+    steps: int
+    level: float
+    before: Ints
+    instrument: list[Floats] | None
+    """Each replicate's values, with NaN where it has none."""
+    cumulative: bool
+
+    @classmethod
+    def check(
+        cls,
+        panel: Panel,
+        shock: Any,
+        steps: int,
+        level: float,
+        before: Any,
+        instrument: Any,
+        cumulative: bool,
+    ) -> Self:
+        """Read the user's arguments."""
+        (position,) = _checks.positions("shock", [shock], panel.names)
+        if before is not None and not pd.api.types.is_list_like(before):
+            raise TypeError(f"before must be a list of series, not {before!r}.")
+        slow = np.unique(_checks.positions("before", [] if before is None else before, panel.names))
+        if position in slow:
+            raise ValueError(f"before names the shock {shock!r}, which does move within the step.")
+        return cls(
+            position,
+            _checks.integer("steps", steps, 0),
+            _checks.fraction("level", level),
+            slow.astype(np.int64),
+            None if instrument is None else _read_instrument(instrument, panel),
+            _checks.flag("cumulative", cumulative),
+        )
+
+
+def project(
+    regression: LaggedRegression, request: Projection, panel: Panel, lost: int
+) -> pd.DataFrame:
+    """Rows (step, response) in the series' units. Differences took ``lost`` first rows."""
+    stack, shock = regression.stack, request.shock
+    z = stack.scaling.standardize(stack.values)
+    instrument = z[:, shock]
+    if request.instrument is not None:
+        instrument = np.concatenate([values[lost:] for values in request.instrument])
+    at = stack.predictable(max(regression.p + 1, regression.order))
+    at = at[~np.isnan(z[at, shock] + instrument[at])]
+    if not stack.scaling.varies[shock] or len(at) <= _LEAST_FREEDOM:
+        raise ValueError(
+            "The shock, and any instrument, must vary over enough rows with a full past."
+        )
+    controls = _Controls(regression, request, at, np.column_stack([z[at, shock], instrument[at]]))
+
+    found = np.zeros((3, request.steps + 1, stack.q))
+    padded = np.vstack([z, np.full((request.steps, stack.q), np.nan)])
+    depth = np.r_[stack.depth, np.zeros(request.steps, int)]
+    outcomes = np.zeros((len(at), stack.q))
+    for step in range(request.steps + 1):
+        later = np.where((depth[at + step] == depth[at] + step)[:, None], padded[at + step], np.nan)
+        outcomes = outcomes + later if request.cumulative else later
+        for j in range(stack.q):
+            found[:, step, j] = controls.regress(outcomes[:, j], j, step)
+        progress.tick()
+    found[:2, 0, request.before] = 0.0
+    found[:2, 0, shock] = 1.0, 0.0
+    if request.instrument is not None:
+        controls.warn_if_weak()
+
+    estimate, std_error = found[:2] * stack.scaling.scale / stack.scaling.scale[shock]
+    margin = stdtrit(found[2], (1 + request.level) / 2) * std_error
+    values = np.stack([estimate, std_error, estimate - margin, estimate + margin], axis=2)
+    columns = pd.Index(["estimate", "std_error", "lower", "upper"])
+    return by_step(values, 0, panel.names.to_flat_index().rename("response"), columns)
+
+
+class _Controls:
+    """The candidate controls of some rows, and the regressions that choose among them."""
+
+    def __init__(
+        self, regression: LaggedRegression, request: Projection, at: Ints, moved: Floats
+    ) -> None:
+        """``moved`` (n, 2) holds the shock and its instrument, which may be the shock itself."""
+        stack, spec, self._width = regression.stack, regression.spec, regression.p + 1
+        memory.require(24 * (stack.q * self._width) ** 2, "A local projection", "Use fewer series.")
+        z, x = (
+            stack.standardized(np.arange(len(stack.values))),
+            stack.exog_scaling.standardize(stack.exog),
+        )
+        lags = np.stack([z[at - lag] for lag in range(1, self._width + 1)], axis=2)
+        exog = [x[at - lag] for lag in range(spec.exog_lags + 1)]
+        columns = np.hstack([lags.reshape(len(at), -1), z[at][:, request.before], *exog])
+        self._columns, self._moved = columns - columns.mean(axis=0), moved
+        self._gram = self._columns.T @ self._columns
+
+        d = columns.shape[1]
+        self._always = np.arange(d)
+        if spec.settings.alpha != 0 and len(at) < _ROWS_PER_CONTROL * d:
+            free = np.r_[
+                np.zeros(d - x.shape[1] * len(exog), bool), np.tile(spec.free_exog, len(exog))
+            ]
+            forced = np.r_[self._lags_of(request.shock), np.flatnonzero(free)]
+            if len(request.before) * _ROWS_PER_CONTROL <= len(at):
+                forced = np.r_[forced, lags[0].size + np.arange(len(request.before))]
+            chosen = [self._select(values, forced, _NEEDED_FOR_SHOCK) for values in moved.T]
+            self._always = np.union1d(*chosen)
+
+    def regress(self, outcome: Floats, series: int, step: int) -> tuple[float, float, float]:
+        """The effect of the shock on this later value of a series, its error and their freedom."""
+        used = self._always
+        if len(used) < len(self._gram):
+            needed = 2 * np.log(len(self._gram))  # What the best of so many reaches by chance.
+            used = self._select(outcome, np.union1d(used, self._lags_of(series)), needed)
+        seen = ~np.isnan(outcome)
+        if seen.sum() < len(used) + 2 + _LEAST_FREEDOM:
+            raise ValueError(
+                f"Too few rows for a projection {step} steps ahead with {len(used)} controls. "
+                "Ask for fewer steps, or lower p."
+            )
+        return _instrumented(
+            np.column_stack([outcome, self._moved])[seen], self._columns[:, used][seen]
+        )
+
+    def warn_if_weak(self) -> None:
+        """Test the instrument's effect on the shock."""
+        effect, std_error, _ = _instrumented(
+            self._moved[:, [0, 1, 1]], self._columns[:, self._always]
+        )
+        if effect**2 < _WEAK * std_error**2:
+            warn(
+                f"The instrument is weak: its first-stage F is {(effect / std_error) ** 2:.1f}, "
+                f"under {_WEAK:g}. The estimates may be biased, and the bands too narrow."
+            )
+
+    def _lags_of(self, series: int) -> Ints:
+        return series * self._width + np.arange(self._width)
+
+    def _select(self, values: Floats, forced: Ints, needed: float) -> Ints:
+        """The forced columns, and those that then predict the values."""
+        seen = ~np.isnan(values)
+        if not seen.any():
+            return forced
+        # The other rows take their fitted values, so that one Gram matrix serves every step.
+        base = np.column_stack([np.ones(len(values)), self._columns[:, forced]])
+        coef = np.linalg.lstsq(base[seen].T @ base[seen], base[seen].T @ values[seen], rcond=None)[
+            0
+        ]
+        left = np.nan_to_num(values - base @ coef)
+        n = int(seen.sum())
+        moments = self._gram, left @ self._columns, left @ left
+        chosen = select_forward(*moments, n, forced, n // _ROWS_PER_CONTROL, needed)
+        return np.r_[forced, chosen].astype(np.int64)
+
+
+def _instrumented(values: Floats, controls: Floats) -> tuple[float, float, float]:
+    """The slope of the first column on the second, with the third as its instrument.
+
+    Also White's standard error, corrected for the degrees of freedom, and those.
+    """
+    values, controls = values - values.mean(axis=0), controls - controls.mean(axis=0)
+    coef = np.linalg.lstsq(controls.T @ controls, controls.T @ values, rcond=1e-13)[0]
+    outcome, shock, instrument = (values - controls @ coef).T
+    if not abs(instrument @ shock) > 1e-10 * np.linalg.norm(values[:, 1]) * np.linalg.norm(
+        values[:, 2]
+    ):
+        raise ValueError("The controls leave nothing of the shock or its instrument to learn from.")
+    weights = instrument / (instrument @ shock)
+    slope, freedom = weights @ outcome, len(values) - controls.shape[1] - 2
+    variance = ((weights * (outcome - slope * shock)) ** 2).sum() * len(values) / freedom
+    return slope, np.sqrt(variance), freedom
+
+
+def _read_instrument(instrument: Any, panel: Panel) -> list[Floats]:
+    """A series of y by its name, or values that are matched by time or else by position."""
+    if not pd.api.types.is_list_like(instrument) or isinstance(instrument, tuple):
+        (j,) = _checks.positions("instrument", [instrument], panel.names)
+        return [np.asarray(part.values[:, j], float) for part in panel.replicates]
+    tables, level = read_tables(
+        np.array(instrument) if isinstance(instrument, list) else instrument, "instrument", None
+    )
+    found = []
+    for part in panel.replicates:
+        table = tables[0] if level is None else tables.get(part.key)
+        if table is None or table.values.shape[1] != 1:
+            raise ValueError(f"instrument must be one series{panel.where(part)}.")
+        rows: Ints = np.arange(len(part))
+        if table.labelled and panel.timed:
+            rows = calendar.locate(table.index, part.index)
+        elif len(table.values) != len(part):
+            raise ValueError(f"instrument has {len(table.values)} rows, and y has {len(part)}.")
+        found.append(np.where(rows >= 0, table.values[rows, 0], np.nan))
+    return found

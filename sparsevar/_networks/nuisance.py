@@ -1,0 +1,55 @@
+"""What a series does alone that could pass for an edge: cycles, and a long memory."""
+
+import numpy as np
+
+from sparsevar._solvers.stepwise import select_forward
+from sparsevar._typing import Bools, Floats, Ints
+
+_MOST_CYCLES = 8
+"""Sinusoids that are taken out of a series: a season and its main harmonics."""
+_PADDING = 8
+"""Frequencies are tried so many times more finely than the rows resolve."""
+_MOST_EXTRA_LAGS, _LONGEST_LAG = 8, 60
+_ROWS_PER_TERM = 15
+"""So that these terms take few of the degrees of freedom."""
+
+
+def without_cycles(z: Floats) -> Floats:
+    """One run of rows (n, q), less each sinusoid that stands far out of its series' spectrum."""
+    n, z = len(z), z.copy()
+    time, active = np.arange(n), np.arange(z.shape[1])
+    for _ in range(min(_MOST_CYCLES, n // (2 * _ROWS_PER_TERM))):
+        x = np.nan_to_num(z[:, active] - np.nanmean(z[:, active], axis=0))
+        slope = (x[1:] * x[:-1]).sum(axis=0) / ((x**2).sum(axis=0) + 1e-300)
+        errors = x[1:] - slope * x[:-1]
+        power = np.abs(np.fft.rfft(errors - errors.mean(axis=0), _PADDING * n, axis=0)) ** 2
+        power[: 3 * _PADDING] = 0.0  # Fewer than three cycles are a trend's business.
+        # The largest of n exponential variables seldom passes this multiple of their mean.
+        clear = power.max(axis=0) > (np.log(n) + 4) * power.mean(axis=0)
+        for k in np.flatnonzero(clear):
+            angle = 2 * np.pi * power[:, k].argmax() / (_PADDING * n) * time
+            waves = np.column_stack([np.cos(angle), np.sin(angle)])
+            whitened = waves[1:] - slope[k] * waves[:-1]
+            z[:, active[k]] -= waves @ np.linalg.lstsq(whitened, errors[:, k], rcond=1e-6)[0]
+        if not len(active := active[clear]):
+            break
+    return z
+
+
+def longer_lags(z: Floats, at: Ints, depth: Ints, p: int) -> tuple[Floats, Bools]:
+    """Each series' own lags beyond p that clearly predict it, (rows, q, m), and which are real.
+
+    A lag that reaches back before a replicate's start takes its first value.
+    """
+    most = min(_MOST_EXTRA_LAGS, len(at) // _ROWS_PER_TERM)
+    lags = np.arange(1, max(min(_LONGEST_LAG, depth.max() // 3), p) + 1)
+    earlier = at[:, None] - np.minimum(lags, depth[at, None])
+    found, used = np.zeros((len(at), z.shape[1], most)), np.zeros((z.shape[1], most), bool)
+    for j, x in enumerate(z.T):
+        columns = np.column_stack([x[earlier], x[at]])
+        columns -= columns.mean(axis=0)
+        products = columns.T @ columns
+        moments = products[:-1, :-1], products[-1, :-1], products[-1, -1]
+        chosen = select_forward(*moments, len(at), np.arange(p), most, np.log(len(at)))
+        found[:, j, : len(chosen)], used[j, : len(chosen)] = columns[:, chosen], True
+    return found, used
