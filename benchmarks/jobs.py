@@ -7,6 +7,7 @@ import time
 import warnings
 from pathlib import Path
 
+import leaderboards
 import numpy as np
 import psutil
 from common import FRED_TRAINING_ROWS, fred
@@ -28,6 +29,36 @@ def fred_auto(folder):
 def fred_backtest(folder, retune_every):
     y = fred(Path(folder))
     return lambda: SparseVAR(4).backtest(y, FRED_TRAINING_ROWS, retune_every=int(retune_every))
+
+
+def leaderboard(folder, name):
+    """The training rows of a wide task."""
+    facts = json.loads((Path(folder) / "boards" / "index.json").read_text())[name]
+    y, _, starts = leaderboards.read(Path(folder) / "boards", name, facts)
+    return lambda: AutoSparseVAR().fit(y[leaderboards.first_row(facts, starts) : starts[0]])
+
+
+def genome(q):
+    """100 rows with three common factors, and an edge into a quarter of the series."""
+    q, rng = int(q), np.random.default_rng(0)
+    y = rng.normal(size=(150, q)) + rng.normal(size=(150, 3)) @ rng.normal(0, 0.5, (3, q))
+    sources, targets = rng.permutation(q)[: q // 2].reshape(2, -1)
+    effects = rng.choice([-0.6, 0.6], len(sources))
+    for t in range(1, len(y)):
+        y[t] += 0.3 * y[t - 1]
+        y[t, targets] += effects * y[t - 1, sources]
+
+    def run():
+        edges = SparseVAR().fit(y[50:]).edge_table(self_loops=False)
+        planted = set(zip(sources, targets, strict=True))
+        found = np.array([x in planted for x in zip(edges.source, edges.target, strict=True)])
+        print(
+            f"{found.sum()} of {len(planted)} planted edges are among {len(edges)}, and "
+            f"{found[: len(planted) // 2].sum()} among the strongest {len(planted) // 2}",
+            file=sys.stderr,
+        )
+
+    return run
 
 
 def ragged(folder, p):
@@ -75,7 +106,18 @@ def watch(peak):
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (fred_fit, fred_auto, fred_backtest, ragged, var, genes, ranking, mapped)
+        for job in (
+            fred_fit,
+            fred_auto,
+            fred_backtest,
+            ragged,
+            var,
+            genes,
+            ranking,
+            mapped,
+            leaderboard,
+            genome,
+        )
     }
     warnings.filterwarnings("ignore", "The model filled")
     run, peak, times = jobs[sys.argv[1]](*sys.argv[2:]), [0], []

@@ -152,6 +152,10 @@ def fits(folder, unit, scratch, quick):
         'the same, p = "auto"': (("ragged", folder, "auto"), (196, 233, 8)),
         "800 genes, 2 × 11 times, p = 1": (("genes",), (20, 800, 1)),
         "`rank_edges`, 100 genes, 10 × 21 times": (("ranking", 100), (190, 100, 2)),
+        "`AutoSparseVAR`, M4 hourly, 414 × 700": (("leaderboard", folder, "m4_H"), (700, 414, 8)),
+        "M4 weekly, 359 × 260, late starts": (("leaderboard", folder, "m4_W"), (260, 359, 8)),
+        "car parts, 2,674 × 39": (("leaderboard", folder, "car_parts_M"), (39, 2674, 1)),
+        "q = 20,000, T = 100, with `edge_table`": (("genome", 20_000), None),
         "q = 100, T = 500": (("var", 100, 500), (498, 100, 2)),
         "q = 1,000, T = 500": (("var", 1000, 500), (498, 1000, 2)),
         "q = 100, T = 5,000": (("var", 100, 5000), (4998, 100, 2)),
@@ -174,7 +178,7 @@ def fits(folder, unit, scratch, quick):
                 "job": name,
                 "seconds": f"{found[0]['seconds']:.2f}",
                 "U": f"{found[0]['seconds'] / unit:.1f}",
-                "Gram product, U": f"{gram_seconds(*shape) / unit:.2g}",
+                "Gram product, U": f"{gram_seconds(*shape) / unit:.2g}" if shape else "",
                 "over one core": f"{found[1]['seconds'] / found[0]['seconds']:.1f}×"
                 if found[1:]
                 else "",
@@ -188,6 +192,8 @@ def command_line(folder, unit, scratch):
     program = sys.executable, "-m", "sparsevar"
     page = ("report", folder / "fred_md.csv", "-p", 4, "-o", scratch / "report.html")
     print(f"\nFRED-MD's report takes {seconds(lambda: run(*program, *page), 3) / unit:.1f} U.")
+    page = ("report", folder / "diaries" / "bringmann2013.csv", "-o", scratch / "report.html")
+    print(f"The diary's report takes {seconds(lambda: run(*program, *page), 3) / unit:.1f} U.")
     pandas = seconds(lambda: run(sys.executable, "-c", "import pandas"))
     print(
         f"--help takes {seconds(lambda: run(*program, '--help')) / pandas:.2f} of importing pandas."

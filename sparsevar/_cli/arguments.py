@@ -32,6 +32,13 @@ _EXAMPLES = """examples:
 Results are a table at a terminal, and CSV when piped. Run `sparsevar COMMAND --help` for more."""
 
 
+class _Default(int):
+    """A number that the user did not type."""
+
+
+UNSTATED = _Default(1)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
@@ -185,7 +192,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("report", "write one self-contained web page").add_argument
     _add_forecast(add, steps=8, level=0.95)
-    _add_backtest(add, by_size=True)
+    _add_backtest(add)
     add(
         "-o",
         "--output",
@@ -313,7 +320,7 @@ def _add_output(add: Any, columns: str | None = None) -> None:
     add("-o", "--output", type=Path, metavar="PATH", help="write .csv or .xlsx")
 
 
-def _add_backtest(add: Any, *, by_size: bool = False) -> None:
+def _add_backtest(add: Any) -> None:
     add(
         "--start",
         type=_whole_or_text,
@@ -325,7 +332,7 @@ def _add_backtest(add: Any, *, by_size: bool = False) -> None:
     add(
         "--retune-every",
         type=int,
-        default=None if by_size else 1,
+        default=UNSTATED,
         metavar="N",
         help="origins between tunings (default 1; a report on large data takes 10)",
     )

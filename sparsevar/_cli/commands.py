@@ -7,6 +7,7 @@ from typing import Any
 from sparsevar import _checks
 from sparsevar._api.loading import load
 from sparsevar._api.model import SparseVAR
+from sparsevar._cli.arguments import UNSTATED
 from sparsevar._cli.inputs import Data, fitted, saved_model, scenario, unfitted
 from sparsevar._cli.output import emit, long, shown
 from sparsevar._data import calendar
@@ -179,10 +180,9 @@ def report(args: Namespace) -> None:
     """Fit, backtest and forecast, on one page."""
     data = Data.read(args)
     model, result = unfitted(args), None
-    if (args.start, args.window, args.retune_every) != (None, None, None):
-        args.retune_every = (
-            page.usual_retuning(data.y) if args.retune_every is None else args.retune_every
-        )
+    if args.start is not None or args.window is not None or args.retune_every is not UNSTATED:
+        if args.retune_every is UNSTATED:
+            args.retune_every = page.usual_retuning(data.y)
         result = _backtest(args, data, 1, args.level)
     options = {"steps": args.steps, "level": args.level, "title": args.file.name}
     page.report(model, data.y, data.exog, backtest=result, **options).save(args.output)

@@ -81,13 +81,12 @@ def _choose(
     if len(options) == len(rates) == 1:
         return options[0]
 
-    weights = _weigh_candidates(options, rates, may_log, sample, run)
+    weights = _weigh_candidates(options, rates, may_log, disturbed, sample, run)
     logs = may_log & (weights[-1].sum(axis=0) > 0.5)
     rate_weights = np.where(logs, weights[-1], weights[0])
     mean_rates = rates.T @ rate_weights / rate_weights.sum(axis=0)
     mean_rates[mean_rates < _STILL] = 0.0
-    # A moving season would bring an abnormal cycle back, and a fixed level would never forget it.
-    mean_rates[1, disturbed] = 0.0
+    # A fixed level would never forget an abnormal cycle.
     mean_rates[0, disturbed] = mean_rates[0, disturbed].clip(min(_FORGETFUL, rates[:, 0].max()))
     if request.trend == "auto":
         in_logs = bool(2 * logs.sum() > may_log.sum())
@@ -161,12 +160,19 @@ def _last_rows(panel: Panel) -> Panel:
 
 
 def _weigh_candidates(
-    options: list[Components], rates: Floats, may_log: Bools, sample: Panel, run: Map
+    options: list[Components],
+    rates: Floats,
+    may_log: Bools,
+    disturbed: Bools,
+    sample: Panel,
+    run: Map,
 ) -> Floats:
     """Each series' weights (options, rates, q), which add up to one."""
     trials = [_Trial.from_panel(option, sample) for option in options]
     scores = np.array(list(run(lambda pair: pair[0].score(pair[1]), product(trials, rates))))
     scores[len(rates) :, ~may_log] = np.inf
+    # A moving season would bring an abnormal cycle back.
+    scores[np.outer(np.tile(rates[:, 1] > 0, len(options)), disturbed)] = np.inf
     weights = ar.model_weights(scores, len(trials[0].values))
     return weights.reshape(len(options), len(rates), -1)
 

@@ -54,6 +54,13 @@ def estimate(values: list[Floats], positions: list[Ints], period: float, *, test
     It is the robust mean over cycles, with each harmonic shrunk by its noise as in a Wiener filter.
     """
     table = _by_cycle([_detrended(x, period) for x in values], positions, period)
+    # At an end or a gap the moving average holds a part of the season, so take it again without.
+    profile = np.nansum(table, axis=0) / np.maximum((~np.isnan(table)).sum(axis=0), 1)
+    rough = [profile[phases(steps, period)] for steps in positions]
+    again = [
+        _detrended(x - season, period) + season for x, season in zip(values, rough, strict=True)
+    ]
+    table = _by_cycle(again, positions, period)
     n_cycles = (~np.isnan(table)).sum(axis=(0, 1)) / period
     profile, contributions = _robust_mean(table)
     spectrum = np.fft.rfft(profile, axis=0)

@@ -22,7 +22,9 @@ _SELECTED = 0.15
 _LIKELY = 0.5
 _ROWS_FOR_TESTS = 20
 """For each lag. With fewer rows a robust test has no power, and is not asked."""
-_SHOCK_CREDIT = 0.2
+_LEAST_LEAN = 0.01
+"""Lags that score far less than this, of a strong edge, lean neither way."""
+_SHOCK_CREDIT = 0.1
 """What correlated shocks add to a directed score, of a strong edge's."""
 
 
@@ -118,8 +120,13 @@ def _contemporaneous(residuals: Floats, n: int, varies: Bools, seen: Floats) -> 
 
 
 def _shock_credit(score: Floats, contemporaneous: Evidence) -> Floats:
-    """What each pair's correlated shocks add to the directed scores."""
-    return _SHOCK_CREDIT * contemporaneous.probability
+    """What each pair's correlated shocks add to the directed scores.
+
+    A likely link counts for both directions. Its size is split between them as the lags lean.
+    """
+    weight = (score + _LEAST_LEAN) ** 2
+    lean = weight / (weight + weight.T)
+    return np.asarray(_SHOCK_CREDIT * contemporaneous.probability + lean * contemporaneous.strength)
 
 
 def split(replicate: Ints, rng: np.random.Generator) -> Bools:

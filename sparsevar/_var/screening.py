@@ -19,7 +19,7 @@ _MOST_AUTOMATIC, _MOST_PLAIN = 200, 4000
 """The series that are fitted as one. A plain model is, for as long as a few gigabytes suffice."""
 _FACTORS = 5
 """The common factors that are taken out first, since they make all pairs look related."""
-_MARGIN = 0.5
+_MARGIN = 0.25
 """The standard errors by which a pair must pass the largest that chance gives a series."""
 _PARTNERS = 2
 _CELLS = 1 << 23

@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -231,3 +232,28 @@ def test_a_workbook_keeps_names_as_text_and_numbers_as_numbers(y, tmp_path):
     assert list(back) == names
     assert_allclose(back, SparseVAR().fit(y).forecast())
     assert str(back.index[0].date()) == "2012-07-01"
+
+
+def test_totals_bounds_and_holidays(run, y):
+    flags = "--total ab=a,b --total mix=2*a,-1*c --bounds d=0, --holidays DE"
+    found = pd.read_csv(io.StringIO(run(f"forecast data.csv {flags}").out), index_col=0)
+    totals = {"ab": ["a", "b"], "mix": {"a": 2, "c": -1}}
+    expected = SparseVAR(totals=totals, bounds={"d": (0, None)}, holidays="DE").fit(y).forecast()
+    assert_allclose(found, expected)
+    assert "must be LOW,HIGH" in run("forecast data.csv --bounds 3", 1).err
+    run("report data.csv --total ab=a,b --start 147")
+    assert "none, as it is a total" in Path("report.html").read_text("utf-8")
+
+
+def test_projections_decompositions_and_differences(run, y):
+    def table(line):
+        return pd.read_csv(io.StringIO(run(line).out))
+
+    expected = SparseVAR().local_projection(y, "a", 2, before=["b"])
+    assert_allclose(
+        table("projection data.csv --shock a --steps 2 --before b")[expected.columns], expected
+    )
+    parts = table("decomposition data.csv").iloc[:, 2:]
+    assert_allclose(parts.sum(axis=1), y[1:].to_numpy().ravel())
+    assert_allclose(table("network data.csv --versus data.csv")["estimate"], 0, atol=1e-9)
+    assert len(table("network data.csv --test --kind contemporaneous")) == 6

@@ -1,0 +1,139 @@
+"""AutoSparseVAR on tasks of GIFT-Eval and fev-bench, and the same with each guard left out.
+
+A model is fitted once, to the rows before the first window. Figures are over the boards' own for
+seasonal naive. README.md here describes the folder.
+"""
+
+import argparse
+import json
+import time
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import in_parallel, show
+
+from sparsevar import AutoSparseVAR
+
+DECILES = np.arange(1, 10) / 10
+
+
+def _nothing(*_, **__):
+    return None
+
+
+# name: replacements of the package's internals
+ABLATIONS = {
+    "the default": {},
+    "no common part": {"_var.aggregates._CLEAR": np.inf},
+    "no held-out check of terms across series": {"_var.guards._best_share": lambda *_: 1.0},
+    "no limit to the range": {"_var.guards._MARGIN": 1e9},
+    "no censored distribution": {"_data.bounds._OFTEN": 1.0},
+    "no periods from the data": {"_components.fixed.find_period": _nothing},
+    "no fixed dates": {"_components.fixed._holidays": _nothing},
+    "no shared profile": {"_components.seasons._SHARING_SERIES": np.inf},
+}
+
+
+def read(folder, name, facts):
+    """The series, their drivers, and the first row of each window."""
+    table = pd.read_csv(folder / f"{name}.csv", index_col="time", parse_dates=True).astype(float)
+    drivers = facts.get("exog", [])
+    starts = [len(table) - facts["horizon"] * k for k in range(facts["windows"], 0, -1)]
+    return table.drop(columns=drivers), table[drivers] if drivers else None, starts
+
+
+def first_row(facts, starts):
+    return max(starts[0] - facts["rows"], 0) if "rows" in facts else 0
+
+
+def losses(y, facts, starts, forecasts):
+    """MASE and the weighted quantile loss. fev-bench averages over windows and targets."""
+    rows = []
+    for window, (start, quantiles) in enumerate(zip(starts, forecasts, strict=True)):
+        actual = y[start : start + facts["horizon"]].to_numpy()
+        errors = actual[..., None] - quantiles.reshape(*actual.shape, -1)
+        unit = y[:start].diff(facts["season"]).abs().mean().to_numpy()
+        unit = np.array(facts["scales"][window], float) if "scales" in facts else unit
+        cells = {
+            "window": window,
+            "target": np.tile([x.partition("@")[0] * ("@" in x) for x in y], len(actual)),
+            "scaled": (np.abs(errors[..., 4]) / np.where(unit > 0, unit, np.nan)).ravel(),
+            "pinball": (errors * (DECILES - (errors < 0))).mean(axis=2).ravel() * 2,
+            "size": np.abs(actual).ravel(),
+        }
+        rows.append(pd.DataFrame(cells))
+    cells = pd.concat(rows)
+    if facts["board"] == "fev-bench":
+        means = cells.groupby(["window", "target"]).mean()
+        return means["scaled"].mean(), (means["pinball"] / means["size"].clip(1)).mean()
+    return cells["scaled"].mean(), cells["pinball"].mean() / cells["size"].mean()
+
+
+def score(folder, name, facts, variant):
+    warnings.simplefilter("ignore")
+    y, exog, starts = read(folder, name, facts)
+    first, began = first_row(facts, starts), time.perf_counter()
+    with ExitStack() as stack:
+        for target, value in ABLATIONS[variant].items():
+            stack.enter_context(patch(f"sparsevar.{target}", value))
+        model = AutoSparseVAR().fit(y[first : starts[0]], exog)
+        forecasts = [
+            model.forecast_quantiles(facts["horizon"], DECILES, y[first:start], exog).to_numpy()
+            for start in starts
+        ]
+    seconds = time.perf_counter() - began
+    mase, crps = np.divide(losses(y, facts, starts, forecasts), facts["seasonal_naive"])
+    return {"task": name, "variant": variant, "MASE": mase, "CRPS": crps, "seconds": seconds}
+
+
+def ets_seconds(folder, name, facts):
+    """The time that statsforecast's AutoETS takes to fit each series once, and to forecast."""
+    from statsforecast.models import AutoETS
+
+    warnings.simplefilter("ignore")
+    y, _, starts = read(folder, name, facts)
+    first, season = first_row(facts, starts), facts["season"] if facts["season"] <= 24 else 1
+    AutoETS(1).fit(np.arange(30.0) % 7)  # Compiles.
+    began = time.perf_counter()
+    for values in y.interpolate(limit_direction="both").fillna(0).to_numpy().T:
+        model = AutoETS(season).fit(values[first : starts[0]])
+        for start in starts:
+            model.forward(values[first:start], facts["horizon"], level=[20, 40, 60, 80])
+    return time.perf_counter() - began
+
+
+def main():
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument("folder", type=Path)
+    arguments.add_argument("--tasks", nargs="+", help="default all")
+    arguments.add_argument("--ablations", action="store_true")
+    arguments.add_argument("--ets", action="store_true", help="time AutoETS; needs statsforecast")
+    args = arguments.parse_args()
+    index = json.loads((args.folder / "index.json").read_text())
+    tasks = [(args.folder, name, index[name]) for name in args.tasks or index]
+    variants = list(ABLATIONS)[: None if args.ablations else 1]
+    found = pd.DataFrame(in_parallel(score, [(*x, v) for v in variants for x in tasks], "tasks"))
+
+    table = found[: len(tasks)].drop(columns="variant").set_index("task")
+    for rival in ("TiRex", "Chronos-2"):
+        table[[f"{rival} MASE", f"{rival} CRPS"]] = [x["rivals"][rival] for *_, x in tasks]
+    if args.ets:
+        table["AutoETS seconds"] = in_parallel(ets_seconds, tasks, "ETS")
+    print(table.filter(like="seconds").sum().round().to_string())
+    table.loc["geometric mean"] = np.exp(np.log(table).mean())
+    show("Over seasonal naive", table.round(3).reset_index())
+    if args.ablations:
+        logs = np.log(found.set_index(["variant", "task"])[["MASE", "CRPS"]])
+        ratios = np.exp(logs - logs.loc["the default"])
+        means = np.exp(np.log(ratios).groupby("variant", sort=False).mean())
+        worst = ratios["CRPS"].groupby("variant", sort=False).agg(["max", "idxmax"])
+        means["most hurt"] = [f"{task}, {x:.2f}" for x, (_, task) in worst.to_numpy()]
+        show("Without each, over the default", means.round(3).reset_index()[1:])
+
+
+if __name__ == "__main__":
+    main()
