@@ -20,6 +20,8 @@ _NEXT_LAG = 0.25
 _SELECTED = 0.15
 """The probability at which a half selects an edge. It is low, as half the rows say less."""
 _LIKELY = 0.5
+_ODDS_AT_P_OF_ONE = 0.027
+"""Odds are at most this over the p-value, so a probability of 0.9 needs three standard errors."""
 _ROWS_FOR_TESTS = 20
 """For each lag. With fewer rows a robust test has no power, and is not asked."""
 _LEAST_LEAN = 0.01
@@ -59,8 +61,8 @@ def weigh_rows(regression: LaggedRegression, rows: Ints, kinds: Collection[str])
 def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
     """The evidence in all rows for both networks, with likely lagged edges put to a robust test.
 
-    The probabilities assume Gaussian errors, and no trend or season. So an edge's odds may not
-    pass those of the average pair by more than its p-value allows (Sellke et al., 2001).
+    The probabilities assume Gaussian errors, and no trend or season. So an edge may be more
+    likely than not only as far as its p-value bears that out.
     """
     regression = plain(fitted.regression, fitted.fit)
     rows = regression.stack.predictable(regression.order)
@@ -70,8 +72,7 @@ def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
         tests = directed_tests(with_fixed_levels(fitted, panel), robust=True)
         tests = replace(tests, wanted=tests.wanted & likely)
         p_value = np.array([tests(target, 1)[1] for target in range(len(likely))])
-        p_value = np.nan_to_num(p_value).clip(1e-100, 1 / np.e)
-        odds = directed.probability.mean() / (-np.e * p_value * np.log(p_value))
+        odds = _ODDS_AT_P_OF_ONE / np.maximum(np.nan_to_num(p_value), 1e-100)
         most = np.maximum(odds / (1 + odds), _LIKELY)
         directed = replace(directed, probability=np.minimum(directed.probability, most))
     return [directed, contemporaneous]

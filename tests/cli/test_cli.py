@@ -114,7 +114,7 @@ def test_names_stay_text_in_a_spreadsheet(run):
 
 def test_a_report_is_written(run, tmp_path):
     run("report data.csv --start 146 --steps 2")
-    assert "from 4 rounds" in (tmp_path / "report.html").read_text("utf-8")
+    assert "values in 4 rows" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_help_imports_nothing_heavy():
@@ -162,7 +162,7 @@ def test_components_on_the_command_line(run, y, flags, model):
 
 
 def test_rankings_and_tests_as_tables_and_graphs(run):
-    assert list(table(run("network data.csv --test --top 2")).columns)[-1] == "q_value"
+    assert list(table(run("network data.csv --test --top 2")).columns)[4] == "q_value"
     for flags, attribute in (
         ("--rank 4 --threshold 0.9", "probability"),
         ("--test --threshold 0.001", "q_value"),

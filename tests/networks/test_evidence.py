@@ -69,9 +69,9 @@ def test_allowed_gaps_and_exog_are_respected(job):
     assert edges(SparseVAR(allowed=["b"])) == {("b", "c")}
 
 
-def test_with_few_series_the_tests_are_statsmodels():
+def test_without_penalties_the_tests_are_statsmodels():
     y = truth.planted(400).reset_index(drop=True)
-    ours, theirs = SparseVAR(2).test_edges(y), VAR(y).fit(2)
+    ours, theirs = SparseVAR(2, alpha=0).test_edges(y), VAR(y).fit(2)
     expected = [
         theirs.test_causality(t, s) for s, t in zip(ours["source"], ours["target"], strict=True)
     ]
@@ -127,7 +127,7 @@ def test_tables_become_graphs_and_pictures(y, tmp_path):
 def test_a_source_with_a_unit_root_gets_one_untested_lag():
     z = np.random.default_rng(0).standard_normal((300, 2))
     y = pd.DataFrame({"walk": z[:, 0].cumsum(), "noise": z[:, 1]})
-    ours = SparseVAR().test_edges(y).set_index("source").loc["walk", "statistic"]
+    ours = SparseVAR(alpha=0).test_edges(y).set_index("source").loc["walk", "statistic"]
     lags = pd.concat([y["walk"].shift(1), y["walk"].shift(2), y["noise"].shift(1)], axis=1)
     theirs = OLS(y["noise"][2:].to_numpy(), add_constant(lags[2:].to_numpy())).fit()
     assert ours == pytest.approx(theirs.tvalues[1] ** 2, rel=1e-4)
