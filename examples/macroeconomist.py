@@ -35,6 +35,6 @@ print("GDP if unemployment falls to 8%\n", quantiles.assign(free=model.forecast(
 figure = Figure((13, 3.8), layout="constrained")
 left, middle, right = figure.subplots(1, 3)
 plot.forecast(model, y, "realgdp", level=[0.5, 0.8, 0.95], given=recovery, ax=left)
-plot.impulse_response(model, "realcons", "realinv", kind="generalized", cumulative=True, ax=middle)
+plot.impulse_response(model, "realcons", "realinv", kind="generalized", ax=middle)
 plot.connectedness(model.connectedness(8), ax=right)
 figure.savefig(output / "macro.png", dpi=110)

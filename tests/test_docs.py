@@ -1,3 +1,4 @@
+import doctest
 import re
 import runpy
 import shlex
@@ -35,6 +36,15 @@ def test_samples_run_and_links_resolve(page):
         assert (page.parent / link).exists(), link
 
 
+@pytest.mark.parametrize("name", ["planner", "economist", "psychologist"])
+def test_tutorials_print_what_they_show(name):
+    text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    failed, attempted = runner.run(doctest.DocTestParser().get_doctest(session, {}, name, name, 0))
+    assert attempted > failed == 0
+
+
 def run_example(name, monkeypatch, capsys, *arguments):
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
@@ -53,6 +63,13 @@ def run_example(name, monkeypatch, capsys, *arguments):
 def test_examples(name, expected, monkeypatch, capsys):
     printed = run_example(name, monkeypatch, capsys)
     assert all(text in printed for text in expected)
+
+
+def test_the_monetary_example(public_data, monkeypatch, capsys):
+    printed = run_example(
+        "monetary", monkeypatch, capsys, str(public_data / "fred_md_raw_2019.csv")
+    )
+    assert printed.count("UNRATE") == 3
 
 
 def test_the_mammary_example_on_a_file_of_its_shape(monkeypatch, capsys):

@@ -23,6 +23,8 @@ _NULL_MEANS, _NULL_STD = (-2.0, -2.4, -2.75), 0.83
 """Of the statistic with 1, 2 and 3 partners, as a Gaussian through MacKinnon's (2010) quantiles."""
 _STATIONARY = -3.43
 """A series with a lower statistic has no unit root, at the 1% level."""
+_NEARLY_EXACT = 0.2
+"""A relation that holds to this share of a usual change is a sum or a copy, and needs no pull."""
 _LAGS = 2
 """The changes in the test's regression."""
 _WALK_STEPS, _WALK_SHARE = 8, 0.4
@@ -72,7 +74,7 @@ def _relations(x: Floats) -> list[tuple[float, Ints, Floats]]:
         statistic = _dickey_fuller(left)
         clear = statistic < null_mean + _NULL_STD * ndtri(_LEVEL / 2**k / m / comb(m - 1, k))
         clear &= np.maximum(*map(_dickey_fuller, np.array_split(left, 2))) < null_mean
-        exact = np.linalg.norm(left, axis=0) < 1e-4 * norms[targets]  # A sum or a copy.
+        exact = left.std(axis=0) < _NEARLY_EXACT * np.diff(x[:, targets], axis=0).std(axis=0)
         for t in np.flatnonzero(clear & ~exact):
             found.append((statistic[t], np.r_[targets[t], partners[t]], np.r_[1.0, -coef[t]]))
         open_ = ~(clear | exact)

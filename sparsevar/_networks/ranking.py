@@ -20,8 +20,8 @@ _NEXT_LAG = 0.25
 _SELECTED = 0.15
 """The probability at which a half selects an edge. It is low, as half the rows say less."""
 _LIKELY = 0.5
-_ODDS_AT_P_OF_ONE = 0.027
-"""Odds are at most this over the p-value, so a probability of 0.9 needs three standard errors."""
+_ODDS_AT_P_OF_ONE = 0.18
+"""Odds are at most this over the p-value, so a probability of 0.9 needs a p-value of 0.02."""
 _ROWS_FOR_TESTS = 20
 """For each lag. With fewer rows a robust test has no power, and is not asked."""
 _LEAST_LEAN = 0.01

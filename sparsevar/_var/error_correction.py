@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from sparsevar._components.ties import Tie, find_ties
 from sparsevar._scaling import bridged
@@ -33,6 +34,12 @@ class ErrorCorrection:
         if not ties:
             return None
         z = np.nan_to_num(bridged(z))
+        explosive = cls._for_ties(z, ties, p)._explosive_members()
+        ties = [tie for tie in ties if not np.isin(tie.members, explosive).any()]
+        return cls._for_ties(z, ties, p) if ties else None
+
+    @classmethod
+    def _for_ties(cls, z: Floats, ties: list[Tie], p: int) -> Self:
         members = np.unique(np.concatenate([tie.members for tie in ties]))
         relations = np.zeros((len(ties), z.shape[1]))
         for row, tie in zip(relations, ties, strict=True):
@@ -48,6 +55,19 @@ class ErrorCorrection:
             row[0] = drift - speeds[j] @ usual
             row[1:] = np.diff(np.r_[-1.0, of_changes, 0.0])
         return cls(ties, members, own, csr_array(speeds) @ csr_array(relations))
+
+    def _explosive_members(self) -> Ints:
+        """The series of each linked system whose equations would drive it apart."""
+        pull = self.pull[self.members][:, self.members]
+        count, labels = connected_components(pull, directed=False)
+        explosive = np.zeros(len(labels), bool)
+        for system in (np.flatnonzero(labels == k) for k in range(count)):
+            m, lags = len(system), self.own[system, 1:]
+            companion = np.eye(lags.size, k=-m)
+            companion[:m] = np.hstack([np.diag(lag) for lag in lags.T])
+            companion[:m, :m] += pull[system][:, system].toarray()
+            explosive[system] = np.abs(np.linalg.eigvals(companion)).max() > 1 + 1e-6
+        return self.members[explosive]
 
     def describe(self, names: pd.Index, scale: Floats) -> str:
         """The first relations, in the units of the series or of their logs."""

@@ -40,6 +40,11 @@ def guard(
     tied = is_tied(regression)
     process = _with_stable_own_lags(process, regression.stack, tied, rates)
     alone = _with_stable_own_lags(_alone(process, regression, tied), regression.stack, tied, rates)
+    if tied.any() and alone.growth > CLEARLY_EXPLOSIVE:  # Then the ties too must earn their place.
+        none = np.zeros_like(tied)
+        alone = _with_stable_own_lags(
+            _alone(process, regression, none), regression.stack, none, rates
+        )
     has_edges = sum(x.nnz for x in process.lags) > sum(x.nnz for x in alone.lags)
     if not has_edges:
         return process, 1.0

@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from sparsevar import _checks
 from sparsevar._api.model import SparseVAR
 from sparsevar._data import calendar
-from sparsevar._data.tables import read_panel
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._forecasting.marginals import tails
+from sparsevar._forecasting.rows import read_without_exog
 from sparsevar.plot._style import (
     BLUE,
     GREEN,
@@ -45,14 +45,15 @@ def forecast(
     given: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One series' forecast and interval, after the end of ``history`` if that is given.
+    """A series' or total's forecast and interval, after the end of ``history`` if that is given.
 
     Several levels give a fan chart. ``series`` and ``replicate`` default to the first.
     """
     levels = sorted(_checks.fractions("level", level), reverse=True)
     probabilities = [0.5, *(p for x in levels for p in tails(x))]
     table = model.forecast_quantiles(steps, probabilities, history, exog, given=given)
-    names, index = model._names, table.index
+    fit, index = model._fitted, table.index
+    names = fit.totals.names(fit.end.names)
     column = position(names, series, "series")
     keys = index.unique(0) if index.nlevels == 2 else pd.Index([0])
     r = position(keys, replicate, "replicate")
@@ -60,10 +61,11 @@ def forecast(
     point, *bounds = table.to_numpy()[rows].reshape(steps, len(names), -1)[:, column].T
     ax, future = axes(ax), index[rows].get_level_values(index.nlevels - 1)
     if history is not None:
-        part = read_panel(history, "history", names).replicates[r]
+        part = read_without_exog(fit, history, "history").replicates[r]
         part = part.rows(-max(_LEAST_PAST, _PAST_PER_STEP * steps))
         times = part.index if calendar.is_ordered(part.index) else pd.RangeIndex(1 - len(part), 1)
-        ax.plot(abscissa(ax, times), part.values[:, column], color=GREY, label="observed")
+        observed = fit.totals.with_columns(part.values)[:, column]
+        ax.plot(abscissa(ax, times), observed, color=GREY, label="observed")
     x = abscissa(ax, future)
     ax.plot(x, point, "o-", color=BLUE, markersize=3, label="forecast")
     shades = np.linspace(0.18, 0.55, max(len(levels), 3))

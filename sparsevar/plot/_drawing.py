@@ -28,6 +28,7 @@ _KEYS: dict[str | None, dict[str, float]] = {
 _HALO: dict[str, Any] = {
     "path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")]
 }
+_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 1.0}
 _SMALLEST_FONT, _LARGEST_FONT = 7.5, 10.0
 
 
@@ -130,7 +131,7 @@ def _draw_edges(
             ring = (0.5 * radius[a] + 5) * per_point
             centre = places[a] + outwards * (radius[a] * per_point + 0.6 * ring)
             ax.add_patch(Circle(tuple(centre), ring, fill=False, clip_on=False, **line))
-            middle = centre + outwards * ring
+            middle = centre + outwards * (ring + 11 * per_point)
         else:
             last = places[b] - layout.curve(places[a], places[b], bend, 0.9)
             arrivals[b, int(last[1] > 0)] += abs(last[1]) > 0.4 * abs(last[0])
@@ -145,10 +146,10 @@ def _draw_edges(
                 **line,
             )
             ax.add_patch(arrow)
-            middle = layout.curve(places[a], places[b], bend, 0.45)
+            middle = layout.curve(places[a], places[b], bend, 0.35)
         if "label" in edges.shown:
             text: dict[str, Any] = {"color": color, "fontsize": 8, "ha": "center", "va": "center"}
-            ax.text(middle[0], middle[1], edges.shown["label"].iloc[k], **(text | _HALO))
+            ax.text(middle[0], middle[1], edges.shown["label"].iloc[k], bbox=_BOX, **text)
     return arrivals
 
 

@@ -179,3 +179,11 @@ def test_a_tie_is_found_among_hundreds_of_walks_that_have_none(make):
     assert {"s0", "s1"} <= set(line.split())
     assert ";" not in line
     assert abs(model.forecast(20).eval("s0 - s1").iloc[-1]) < 1
+
+
+@pytest.mark.parametrize("make", [SparseVAR, AutoSparseVAR])
+def test_ties_among_near_copies_do_not_explode(make):
+    rng = np.random.default_rng(0)
+    walks = np.repeat(100 + rng.normal(size=(200, 4)).cumsum(axis=0), 4, axis=1)
+    y = walks + rng.normal(size=walks.shape) * np.tile([0.001, 0.01, 0.1, 0.5], 4)
+    assert_allclose(make(p=4).fit(y).forecast(20).iloc[-1], y[-1], atol=8)
