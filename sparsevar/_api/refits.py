@@ -28,9 +28,12 @@ def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFr
     fitted = fit_for_pairs(job, panel, 10 * len(seeds))
     regression = sample.plain(fitted.regression, fitted.fit)
     sides = list(product(seeds, (True, False)))[: len(seeds)]
-    halves = job.runner.map(ranking.HalfSample(regression, kind), sides, "resampling")
     with threads.serial_blas():
-        return ranking.ranking(ranking.weigh_all(fitted, panel), halves, panel.names, kind)
+        in_all_rows = ranking.weigh_all(fitted, panel)
+    task = ranking.HalfSample(regression, kind, ranking.likeliest_sources(in_all_rows[0]))
+    return ranking.ranking(
+        in_all_rows, job.runner.map(task, sides, "resampling"), panel.names, kind
+    )
 
 
 def replicate_edges(job: Job, panel: Panel) -> pd.DataFrame:

@@ -19,6 +19,8 @@ _NEXT_LAG = 0.25
 """Noisy measurements spread an effect over neighbouring lags."""
 _SELECTED = 0.15
 """The probability at which a half selects an edge. It is low, as half the rows say less."""
+_CANDIDATES = 50
+"""A source that is not among so many in all rows is seldom chosen in half of them."""
 _LIKELY = 0.5
 _ODDS_AT_P_OF_ONE = 0.18
 """Odds are at most this over the p-value, so a probability of 0.9 needs a p-value of 0.02."""
@@ -40,8 +42,10 @@ class Evidence:
     negative: Bools
 
 
-def weigh_rows(regression: LaggedRegression, rows: Ints, kinds: Collection[str]) -> list[Evidence]:
-    """The evidence in these rows for each of these kinds of network."""
+def weigh_rows(
+    regression: LaggedRegression, rows: Ints, kinds: Collection[str], candidates: Ints | None = None
+) -> list[Evidence]:
+    """The evidence in these rows for each kind of network, among any candidate sources."""
     stack, allowed = regression.stack, permitted(regression)
     sample = Sample.from_rows(regression, rows)
     seen = 1 - stack.gap_counts / len(stack.values)
@@ -49,7 +53,9 @@ def weigh_rows(regression: LaggedRegression, rows: Ints, kinds: Collection[str])
     X[..., :-1] += _NEXT_LAG * sample.X[..., 1:]
     if regression.p > 1:
         X /= 1 + _NEXT_LAG
-    lagged = single_effects(X, sample.Y, sample.n, allowed, own=allowed.diagonal(), seen=seen)
+    lagged = single_effects(
+        X, sample.Y, sample.n, allowed, own=allowed.diagonal(), seen=seen, candidates=candidates
+    )
     return [
         _directed(lagged)
         if kind == "directed"
@@ -78,19 +84,27 @@ def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
     return [directed, contemporaneous]
 
 
+def likeliest_sources(directed: Evidence) -> Ints | None:
+    """Among very many series, the sources (q, m) of each target that the halves need to try."""
+    if len(directed.strength) <= 4 * _CANDIDATES:
+        return None
+    return np.argsort(-directed.strength, axis=1, kind="stable")[:, :_CANDIDATES]
+
+
 @dataclass(frozen=True)
 class HalfSample:
     """A task that weighs one side of a random split of the rows, given its seed and the side."""
 
     regression: LaggedRegression
     kind: str
+    candidates: Ints | None
 
     def __call__(self, half: tuple[int, bool], n_threads: int) -> Evidence:
         seed, side = half
         stack = self.regression.stack
         rows = stack.predictable(self.regression.order)
         sides = split(stack.replicate(rows), np.random.default_rng(seed))
-        (found,) = weigh_rows(self.regression, rows[sides == side], [self.kind])
+        (found,) = weigh_rows(self.regression, rows[sides == side], [self.kind], self.candidates)
         # Many halves are held at once, so they are kept in single precision.
         probability, strength = np.array([found.probability, found.strength], np.float32)
         return Evidence(probability, strength, found.negative)
