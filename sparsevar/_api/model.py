@@ -30,7 +30,7 @@ from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._forecasting import fills, in_sample, joining, labelled
 from sparsevar._forecasting.rows import read_rows
-from sparsevar._io import archive
+from sparsevar._io import saving
 from sparsevar._networks import edges, subjects
 from sparsevar._regression.precision import rescale
 from sparsevar._regression.settings import PUBLISHED
@@ -623,7 +623,7 @@ class SparseVAR(BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model for :func:`load`. If that fails, an older file stays whole."""
         fit = self._fitted
-        archive.write(path, self._title, self._fit_params, fit)
+        saving.write(path, self._title, self._fit_params, fit)
 
     @cached_property
     def coef_(self) -> Floats:

@@ -137,6 +137,13 @@ def test_a_version_2_file_opens_whole():
     assert model.summary().split() == expected["summary"].split()
 
 
+def test_a_version_3_file_opens_whole():
+    path = FIXTURE.with_stem("version_3")
+    model, expected = load(path), json.loads(path.with_suffix(".json").read_text())
+    assert_allclose(model.forecast_interval(12), expected["interval"], rtol=1e-6)
+    assert model.summary().split() == expected["summary"].split()
+
+
 def listed(items):
     kinds = (list, tuple, set, np.array, pd.Index, pd.Series, lambda x: dict.fromkeys(x).keys())
     return [kind(items) for kind in kinds]

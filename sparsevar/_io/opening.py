@@ -1,12 +1,9 @@
-"""Saved models: a ZIP of one JSON document and NumPy arrays. docs/saved-models.md has the format.
-
-Every key is spelled out here, so that renaming a field elsewhere cannot change the format.
-"""
+"""Opening a saved model of any version, and checking all that it holds."""
 
 import io
 import json
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,30 +22,30 @@ from sparsevar._data.calendar import Step, following
 from sparsevar._data.clock import Clock
 from sparsevar._data.panel import Panel, Replicate
 from sparsevar._data.totals import CONSTANT, Totals
-from sparsevar._io.atomic import replacing
-from sparsevar._io.labels import decode, encode
+from sparsevar._io.labels import decode
+from sparsevar._io.members import (
+    BOUNDS,
+    CSR,
+    CURVES,
+    DOCUMENT,
+    FORMAT,
+    MEANS,
+    OFFSETS,
+    REPORT,
+    SCALING,
+    SPREAD,
+    TRANSFORMS,
+    TUNING,
+    VERSION,
+)
 from sparsevar._regression.result import Report
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
 from sparsevar._var.fit import Aggregates, Fit, InitialRows
 from sparsevar._var.process import Process
-from sparsevar._version import __version__
 
-FORMAT, VERSION = "sparsevar-model", 3
-_DOCUMENT = "model.json"
-_TUNING = ("alpha", "alpha_precision", "pilot_alpha")
-_REPORT = ("converged", "n_iter", "exhausted")
-_CURVES = ("curve", "precision_curve")
-_CSR = ("data", "indices", "indptr")
-_SCALING = ("center", "scale", "varies")
-_SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
-_MEANS = {name: name for name in ("common", "between", "within", "persistence")}
-_OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
-"""From a member's name to its field's."""
-_HOLIDAYS = ("days", "kinds", "effect")
-_BOUNDS = ("low", "high", "stated", "often_zero", "whole")
-_TRANSFORMS = ("links", "differences", "floor")
+_ArrayReader = Callable[[str, tuple[int | None, ...]], Any]
 _VERSION_1 = {
     "class": "SparseVAR",
     "components": None,
@@ -60,18 +57,6 @@ _VERSION_1 = {
 """What the keys that version 2 added would have held."""
 
 
-def write(path: str | PathLike[str], title: str, params: dict[str, Any], fit: Fit) -> None:
-    """Save a fit with its model's class and settings."""
-    document = json.dumps({**_document(params, fit), "class": title}, indent=1, allow_nan=False)
-    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as bundle:
-        # A bare ZipInfo has a fixed date, so the same model gives the same bytes.
-        bundle.writestr(zipfile.ZipInfo(_DOCUMENT), document, zipfile.ZIP_DEFLATED)
-        for name, array in _arrays(fit).items():
-            buffer = io.BytesIO()
-            np.save(buffer, array, allow_pickle=False)
-            bundle.writestr(zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED)
-
-
 @memory.explained("Opening the model", "")
 def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict[str, Any], Fit]:
     """The class's name; the settings, over the defaults of any that the file predates; the fit."""
@@ -80,7 +65,7 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict
             with zipfile.ZipFile(stream) as bundle:
                 size = sum(member.file_size for member in bundle.infolist())
                 memory.require(3 * size, f"Unpacking {path}", "")
-                document = json.loads(bundle.read(_DOCUMENT))
+                document = json.loads(bundle.read(DOCUMENT))
                 _expect(document["format"] == FORMAT and document["version"] >= 1, "its format")
                 if document["version"] <= VERSION:
                     params = {key: decode(value) for key, value in document["params"].items()}
@@ -106,114 +91,6 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict
     )
 
 
-def _document(params: dict[str, Any], fit: Fit) -> dict[str, Any]:
-    report, end = fit.report, fit.end
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": __version__,
-        "params": {key: encode(value) for key, value in params.items()},
-        "p": fit.process.p,
-        "names": encode(end.names),
-        "exog_names": encode(end.exog_names),
-        "level": encode(end.level),
-        "timed": end.timed,
-        "replicates": [
-            {
-                "key": encode(part.key),
-                "length": int(length),
-                "index": encode(part.index),
-                "step": encode(part.step.size),
-                "exact": bool(part.step.exact),
-            }
-            for part, length in zip(end.replicates, fit.lengths, strict=True)
-        ],
-        "tuning": {key: encode(getattr(report.tuning, key)) for key in _TUNING}
-        | {"prior": int(report.tuning.anchored)},
-        **{key: encode(getattr(report, key)) for key in _REPORT},
-        **{key: {k: encode(v) for k, v in getattr(report, key).items()} for key in _CURVES},
-        "lag_scores": encode(fit.lag_scores),
-        "components": None if fit.components is None else _describe(fit.components),
-        "spread": fit.shock_model is not None,
-        "givens": fit.initial_rows is not None,
-        "means": fit.means is not None,
-        "notes": fit.notes,
-        "totals": None if fit.stated_totals is None else encode(fit.totals.declared),
-        "range": fit.usual_range is not None,
-        "guarded": bool(fit.guarded),
-        "bounds": fit.stated_bounds is not None,
-        "aggregates": None if fit.aggregates is None else _document({}, fit.aggregates.fit),
-    }
-
-
-def _describe(components: Components) -> dict[str, Any]:
-    clock = components.clock
-    return {
-        "origin": encode(clock.origin),
-        "step": None if clock.step is None else encode(clock.step.size),
-        "periods": [season.period for season in components.seasons],
-        "effect_lags": len(components.effect) - 1,
-        "exog_periods": [season.period for season in components.exog_seasons],
-        "line": components.line is not None,
-        "holiday_span": None if components.holidays is None else components.holidays.span,
-        "shut_period": None if components.shut is None else components.shut.period,
-    }
-
-
-def _arrays(fit: Fit) -> dict[str, Any]:
-    process, parts = fit.process, fit.end.replicates
-    sparse = {f"lag_{lag}": matrix for lag, matrix in enumerate(process.lags, 1)}
-    sparse["precision"] = process.precision
-    scalings = {"series": process.scaling, "exog": process.exog_scaling}
-    return {
-        **{f"{name}/{key}": getattr(x, key) for name, x in sparse.items() for key in _CSR},
-        **{f"{name}/{key}": getattr(x, key) for name, x in scalings.items() for key in _SCALING},
-        "series/end": np.vstack([part.values for part in parts]),
-        "exog/end": np.vstack([part.exog for part in parts]),
-        "exog/coef": process.exog,
-        "intercept": process.intercept,
-        "error_variance": process.error_variance,
-        "filled": fit.filled,
-        **dict(_optional_arrays(fit)),
-    }
-
-
-_ArrayReader = Callable[[str, tuple[int | None, ...]], Any]
-
-
-def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
-    if fit.initial_rows is not None:
-        yield from {
-            "series/first": fit.initial_rows.first,
-            "exog/all": fit.initial_rows.exog,
-        }.items()
-    if fit.shock_model is not None:
-        yield from ((f"spread/{key}", getattr(fit.shock_model, key)) for key in _SPREAD)
-    if fit.means is not None:
-        for key, field in (_MEANS | _OFFSETS).items():
-            yield f"means/{key}", getattr(fit.means, field)
-    if fit.usual_range is not None:
-        yield "series/range", fit.usual_range
-    if fit.stated_totals is not None:
-        yield from ((f"totals/{key}", getattr(fit.totals, key)) for key in ("columns", "constants"))
-        yield from ((f"totals/{key}", getattr(fit.totals.weights, key)) for key in _CSR)
-    if fit.stated_bounds is not None:
-        yield from ((f"bounds/{key}", getattr(fit.bounds, key)) for key in _BOUNDS)
-    if fit.aggregates is not None:
-        yield from ((f"sums/{key}", getattr(fit.aggregates.weights, key)) for key in _CSR)
-        yield "sums/likeness", fit.aggregates.likeness
-        yield from ((f"aggregates/{key}", x) for key, x in _arrays(fit.aggregates.fit).items())
-    if (parts := fit.components) is not None:
-        named = {key: getattr(parts.transforms, key) for key in _TRANSFORMS}
-        named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
-        named |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
-        named |= {f"exog_season_{k}": x.profile for k, x in enumerate(parts.exog_seasons, 1)}
-        if parts.holidays is not None:
-            named |= {f"holiday_{key}": getattr(parts.holidays, key) for key in _HOLIDAYS}
-        named["shut"] = None if parts.shut is None else parts.shut.profile
-        yield from ((f"components/{key}", x) for key, x in named.items() if x is not None)
-
-
 def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
     def array(name: str, shape: tuple[int | None, ...]) -> Any:
         found = np.load(io.BytesIO(bundle.read(f"{name}.npy")), allow_pickle=False)
@@ -229,12 +106,12 @@ def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
 def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     end = _end(document, array)
     process = _process(document["p"], len(end.names), len(end.exog_names), array)
-    fields: dict[str, Any] = {key: document[key] for key in _REPORT}
-    for key in _CURVES:
+    fields: dict[str, Any] = {key: document[key] for key in REPORT}
+    for key in CURVES:
         fields[key] = {column: np.array(decode(values)) for column, values in document[key].items()}
-    penalties = {key: document["tuning"][key] for key in _TUNING}
+    penalties = {key: document["tuning"][key] for key in TUNING}
     report = Report(Tuning(**penalties, anchored=bool(document["tuning"]["prior"])), **fields)
-    _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in _CURVES), "a curve")
+    _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in CURVES), "a curve")
     lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
     scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()
     q, m, givens, components, spread = process.q, len(end.exog_names), None, None, None
@@ -244,13 +121,13 @@ def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     if document["components"]:
         components = _components(document["components"], q, m, array)
     if document["spread"]:
-        spread = ShockModel(*(array(f"spread/{key}", (*lead, q)) for key, lead in _SPREAD.items()))
+        spread = ShockModel(*(array(f"spread/{key}", (*lead, q)) for key, lead in SPREAD.items()))
         _expect(
             spread.usual.min() > 0 and 0 <= spread.tail.min() <= spread.tail.max() <= 1, "a tail"
         )
     means = None
     if document["means"]:
-        shapes = dict.fromkeys(_MEANS, (q,)) | dict.fromkeys(_OFFSETS, (len(lengths), q))
+        shapes = dict.fromkeys(MEANS, (q,)) | dict.fromkeys(OFFSETS, (len(lengths), q))
         means = Means(*(array(f"means/{key}", shape) for key, shape in shapes.items()))
         _expect(
             min(means.between.min(), means.within.min(), means.offset_variances.min()) >= 0,
@@ -288,7 +165,7 @@ def _totals(document: dict[str, Any], q: int, array: _ArrayReader) -> Totals | N
 
 
 def _bounds(q: int, array: _ArrayReader) -> Bounds:
-    bounds = Bounds(*(array(f"bounds/{key}", (q,)) for key in _BOUNDS))
+    bounds = Bounds(*(array(f"bounds/{key}", (q,)) for key in BOUNDS))
     _expect((bounds.low <= bounds.high).all(), "a bound")
     return bounds
 
@@ -302,7 +179,7 @@ def _aggregates(document: dict[str, Any], q: int, array: _ArrayReader) -> Aggreg
 
 
 def _sparse(name: str, shape: tuple[int, int], array: _ArrayReader) -> csr_array:
-    matrix = csr_array(tuple(array(f"{name}/{key}", (None,)) for key in _CSR), shape)
+    matrix = csr_array(tuple(array(f"{name}/{key}", (None,)) for key in CSR), shape)
     matrix.check_format(full_check=True)
     return matrix
 
@@ -322,7 +199,7 @@ def _components(described: dict[str, Any], q: int, m: int, array: _ArrayReader) 
     def part(name: str, *shape: int | None) -> Any:
         return array(f"components/{name}", shape)
 
-    transforms = Transforms(*(part(key, q) for key in _TRANSFORMS))
+    transforms = Transforms(*(part(key, q) for key in TRANSFORMS))
     step = None if described["step"] is None else Step(decode(described["step"]))
     seasons = tuple(
         Season(period, part(f"season_{k}", round(period), q))
@@ -370,7 +247,7 @@ def _end(document: dict[str, Any], array: _ArrayReader) -> Panel:
 
 def _process(p: int, q: int, m: int, array: _ArrayReader) -> Process:
     def scaling(name: str, size: int) -> Scaling:
-        found = Scaling(*(array(f"{name}/{key}", (size,)) for key in _SCALING))
+        found = Scaling(*(array(f"{name}/{key}", (size,)) for key in SCALING))
         _expect((found.scale > 0).all() and found.varies.dtype == bool, f"the {name} scales")
         return found
 

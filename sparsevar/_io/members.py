@@ -1,0 +1,19 @@
+"""The names in a saved model. docs/saved-models.md has the format.
+
+Every key is spelled out, so that renaming a field elsewhere cannot change the format.
+"""
+
+FORMAT, VERSION = "sparsevar-model", 3
+DOCUMENT = "model.json"
+TUNING = ("alpha", "alpha_precision", "pilot_alpha")
+REPORT = ("converged", "n_iter", "exhausted")
+CURVES = ("curve", "precision_curve")
+CSR = ("data", "indices", "indptr")
+SCALING = ("center", "scale", "varies")
+SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
+MEANS = {name: name for name in ("common", "between", "within", "persistence")}
+OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
+"""From a member's name to its field's."""
+HOLIDAYS = ("days", "kinds", "effect")
+BOUNDS = ("low", "high", "stated", "often_zero", "whole")
+TRANSFORMS = ("links", "differences", "floor")
