@@ -13,7 +13,7 @@ from sparsevar._scaling import bridged
 from sparsevar._typing import Bools, Floats, Ints
 
 _CLEAR = 2.0
-"""The standard errors by which a drift, or a pull by a relation, must differ from zero."""
+"""The standard errors that a drift needs, or a movement of tied series together."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,10 @@ class ErrorCorrection:
 
     ties: list[Tie]
     members: Ints
-    own: Floats
-    """(members, p + 1) the intercepts and own lags of the equations in levels, without αβ′."""
+    anchor: Floats
+    """(members, p + 1) the least-squares intercepts and own lags, beside αβ′."""
+    rule: Floats
+    """The same with a unit root."""
     pull: csr_array
     """αβ′, (q, q)."""
 
@@ -47,14 +49,24 @@ class ErrorCorrection:
         distances = z @ relations.T
         usual = distances.mean(axis=0)
 
-        own, speeds = np.zeros((len(members), p + 1)), np.zeros((z.shape[1], len(ties)))
-        for row, j in zip(own, members, strict=True):
+        speeds, std_errors = np.zeros((2, z.shape[1], len(ties)))
+        for j in members:
             involved = np.flatnonzero(relations[:, j])
-            drift, speed, of_changes = _equation(z[:, j], (distances - usual)[:, involved], p)
-            speeds[j, involved] = speed
-            row[0] = drift - speeds[j] @ usual
-            row[1:] = np.diff(np.r_[-1.0, of_changes, 0.0])
-        return cls(ties, members, own, csr_array(speeds) @ csr_array(relations))
+            speeds[j, involved], std_errors[j, involved] = _speeds(
+                z[:, j], distances[:, involved], p
+            )
+        for k, tie in enumerate(ties):
+            where = tie.members, k
+            speeds[where] = _mostly_closing(speeds[where], std_errors[where], tie.weights)
+
+        pulls = (distances - usual) @ speeds[members].T
+        equations = [
+            _own_equations(z[:, j], pull, p) for j, pull in zip(members, pulls.T, strict=True)
+        ]
+        anchor, rule = np.swapaxes(equations, 0, 1)
+        anchor[:, 0] -= speeds[members] @ usual
+        rule[:, 0] -= speeds[members] @ usual
+        return cls(ties, members, anchor, rule, csr_array(speeds) @ csr_array(relations))
 
     def _explosive_members(self) -> Ints:
         """The series of each linked system whose equations would drive it apart."""
@@ -62,7 +74,7 @@ class ErrorCorrection:
         count, labels = connected_components(pull, directed=False)
         explosive = np.zeros(len(labels), bool)
         for system in (np.flatnonzero(labels == k) for k in range(count)):
-            m, lags = len(system), self.own[system, 1:]
+            m, lags = len(system), self.rule[system, 1:]
             companion = np.eye(lags.size, k=-m)
             companion[:m] = np.hstack([np.diag(lag) for lag in lags.T])
             companion[:m, :m] += pull[system][:, system].toarray()
@@ -81,15 +93,45 @@ class ErrorCorrection:
         return "; ".join(words) + f"; and {unnamed} more" * (unnamed > 0)
 
 
-def _equation(z: Floats, distances: Floats, p: int) -> tuple[float, Floats, Floats]:
-    """One series' drift, speeds of adjustment and the coefficients of its p − 1 last changes."""
-    changes, k = np.diff(z), distances.shape[1]
-    lags = [changes[p - 1 - lag : len(changes) - lag] for lag in range(p)]
-    design = np.column_stack([np.ones(len(lags[0])), distances[p - 1 : -1], *lags[1:]])
+def _speeds(z: Floats, distances: Floats, p: int) -> tuple[Floats, Floats]:
+    """One series' speeds of adjustment to these relations, and their standard errors."""
+    change, *earlier = _changes(z, p)
+    coef, std_error = _least_squares(
+        [*distances[p - 1 : -1].T, np.ones(len(change)), *earlier], change
+    )
+    return coef[: distances.shape[1]], std_error[: distances.shape[1]]
+
+
+def _mostly_closing(speeds: Floats, std_errors: Floats, weights: Floats) -> Floats:
+    """The members' speeds, drawn towards the least movement that closes the gap as fast.
+
+    How fast a gap closes is well known. Where it takes the members together is not.
+    """
+    closing = weights * (weights @ speeds) / (weights @ weights)
+    evidence = np.max(((speeds - closing) / (std_errors + 1e-300)) ** 2)
+    return np.asarray(closing + (speeds - closing) * (1 - _CLEAR**2 / max(evidence, _CLEAR**2)))
+
+
+def _own_equations(z: Floats, pull: Floats, p: int) -> tuple[Floats, Floats]:
+    """The intercept and own lags beside this pull: by least squares, and with a unit root."""
+    change, *earlier = _changes(z, p)
+    left, ones = change - pull[p - 1 : -1], np.ones(len(change))
+    free, _ = _least_squares([ones, z[p - 1 : -1], *earlier], left)
+    walk, std_error = _least_squares([ones, *earlier], left)
+    drift = walk[0] if abs(walk[0]) > _CLEAR * std_error[0] else 0.0
+    anchor = np.r_[free[0], np.diff(np.r_[-1 - free[1], free[2:], 0.0])]
+    return anchor, np.r_[drift, np.diff(np.r_[-1.0, walk[1:], 0.0])]
+
+
+def _changes(z: Floats, p: int) -> list[Floats]:
+    """The changes that have a full past, and the p − 1 before each."""
+    changes = np.diff(z)
+    return [changes[p - 1 - lag : len(changes) - lag] for lag in range(p)]
+
+
+def _least_squares(columns: list[Floats], response: Floats) -> tuple[Floats, Floats]:
+    """The coefficients and their standard errors."""
+    design = np.column_stack(columns)
     inverse = np.linalg.pinv(design)
-    coef = inverse @ lags[0]
-    std_error = np.linalg.norm(inverse, axis=1) * (lags[0] - design @ coef).std()
-    kept = (np.abs(coef) > _CLEAR * std_error) | (np.arange(len(coef)) > k)
-    coef[:] = 0.0
-    coef[kept] = np.linalg.lstsq(design[:, kept], lags[0], rcond=None)[0]
-    return coef[0], coef[1 : k + 1], coef[k + 1 :]
+    coef = inverse @ response
+    return coef, np.linalg.norm(inverse, axis=1) * (response - design @ coef).std()

@@ -21,7 +21,7 @@ _SHARES = (1.0, 0.5, 0.25, 0.0)
 _HELD_OUT, _MOST_ORIGINS, _STEPS = 0.25, 100, 4
 """The last quarter of the rows is forecast from so many origins, so many steps ahead."""
 _LEAST_ROWS = 16
-"""Fewer leave nothing to hold out, and their terms across series are not trusted."""
+"""Fewer can bear out neither terms across series nor explosive growth."""
 _NOISE = 0.002
 """A smaller relative loss is no reason to give up edges."""
 _CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
@@ -107,6 +107,7 @@ def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools, rates: Fl
     radius = (np.abs(np.linalg.eigvals(companions)).max(axis=1) / largest).clip(1)
     last = np.abs(stack.standardized(np.arange(len(stack.values))[-_GROWING_ROWS:]))
     compounds = np.log(radius) * stack.lengths.max() > np.log(_CLEAR_GROWTH)
+    compounds &= (own.sum(axis=1) > 1) & (len(stack.values) >= _LEAST_ROWS)
     radius[tied | (compounds & (np.diff(last, axis=0) > 0).all(axis=0))] = 1.0
     lags = (
         _without_zeros(matrix + diagonal(own[:, lag - 1] * (radius**-lag - 1)))

@@ -66,7 +66,10 @@ class OwnLags:
         if spec.settings.adaptive and spec.allowed is None and stack.mean_std_error is None:
             correction = ErrorCorrection.fit(stack.longest_run(), ~has_moving_level, p)
         if correction is not None:
-            anchor[correction.members] = rule[correction.members] = correction.own
+            anchor[correction.members], rule[correction.members] = (
+                correction.anchor,
+                correction.rule,
+            )
         essential = persistent or has_moving_level.any() or correction is not None
         return cls(anchor, rule, bool(essential), correction)
 

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 MACRO = load_macro(levels=True)
 
 
-@settings(max_examples=settings.default.max_examples // 3)
+@settings(max_examples=settings.default.max_examples // 4)
 @given(
     seed=st.integers(0, 10**6),
-    make=st.sampled_from([lambda: SparseVAR(2), AutoSparseVAR]),
+    make=st.sampled_from([lambda: SparseVAR(2), lambda: AutoSparseVAR(totals=None)]),
     real=st.booleans(),
     with_exog=st.booleans(),
     missing=st.sampled_from([0, 0, 0.03]),

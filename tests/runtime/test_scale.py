@@ -98,7 +98,7 @@ def test_a_memory_map_is_read_in_chunks(tmp_path, monkeypatch, model):
 def test_a_problem_too_large_is_refused_at_once(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 8 * 10**9)
     with pytest.raises(MemoryError, match=r"needs about .* GB .* 8\.0 GB are available.*fewer"):
-        SparseVAR(2).fit(np.random.default_rng(0).standard_normal((10, 100_000)))
+        SparseVAR(2, alpha=0.1).fit(np.random.default_rng(0).standard_normal((10, 100_000)))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
@@ -162,6 +162,7 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(y, tmp
     ):
         with distributed.get_task_stream(client) as stream:
             assert_frame_equal(model.rank_edges(y, 8), ranking, check_exact=True)
+            time.sleep(0.5)  # The scheduler hears of the last task after the client does.
         assert sum("_Constant" in str(task["key"]) for task in stream.data) == 1
         assert sum("call" in str(task["key"]) for task in stream.data) == 9
 
