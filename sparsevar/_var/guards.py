@@ -113,7 +113,9 @@ def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools, rates: Fl
         _without_zeros(matrix + diagonal(own[:, lag - 1] * (radius**-lag - 1)))
         for lag, matrix in enumerate(process.lags, 1)
     )
-    return replace(process, lags=tuple(lags))
+    # The intercept suited the explosive roots. Without it, remainders return to their mean.
+    intercept = np.where((radius > 1) & (rates > 0), 0.0, process.intercept)
+    return replace(process, lags=tuple(lags), intercept=intercept)
 
 
 def _best_share(
