@@ -113,8 +113,9 @@ def _with_stable_own_lags(process: Process, stack: Stack, tied: Bools, rates: Fl
         _without_zeros(matrix + diagonal(own[:, lag - 1] * (radius**-lag - 1)))
         for lag, matrix in enumerate(process.lags, 1)
     )
-    # The intercept suited the explosive roots. Without it, remainders return to their mean.
-    intercept = np.where((radius > 1) & (rates > 0), 0.0, process.intercept)
+    # An intercept that suited explosive roots, or a few rows, would drive a moving level away.
+    doubtful = (radius > 1) | (len(stack.values) < _LEAST_ROWS // 2)
+    intercept = np.where(doubtful & (rates > 0), 0.0, process.intercept)
     return replace(process, lags=tuple(lags), intercept=intercept)
 
 
