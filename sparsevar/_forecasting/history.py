@@ -118,8 +118,8 @@ def first_relevant_row(fit: Fit, part: Replicate) -> int:
     if fit.components is None or not fit.components.rates.any():
         return first
     # Four times the memory leaves a weight of under a thousandth.
-    remembered = max(first - order - int(4 * fit.components.memory.max()), 0)
-    gaps = remembered + np.nonzero(np.isnan(part.values[remembered:first]))[0]
+    rows, series = np.nonzero(np.isnan(part.values[:first]))
+    gaps = rows[rows >= first - order - 4 * fit.components.memory[series]]
     return max(int(gaps[-_MOST_EARLIER_GAPS:][0]) - order, 0) if len(gaps) else first
 
 
