@@ -62,7 +62,7 @@ class LinearForecast:
         recent = slice(max(len(part) - MEMORY - order, fit.lost), len(part))
         z, past_exog = process.scaling.standardize(values[recent] - offset), past_exog[recent]
 
-        usual, shift = unusual.within_range(fit, z)
+        usual, shift = unusual.without_leaps(fit, z)
 
         # The rows that the day lacks are as unknown as any without a past.
         present = min(part.depth[-1] + 1, len(z), order)
@@ -70,7 +70,8 @@ class LinearForecast:
         start = np.pad(usual[len(z) - present :], padding)
         start_exog = past_exog[len(z) - present :].astype(float)
         start_exog = known_exog(fit, np.pad(start_exog, padding, constant_values=np.nan))
-        path = process.run(start, process.drift(np.vstack([start_exog, future_exog])))
+        drift = process.drift(np.vstack([start_exog, future_exog]))
+        path = unusual.run_within_range(fit, start, drift)
         centre = process.scaling.restore(path) + offset
         if fit.components is not None:
             centre = require_finite(fit.moved(split.restore(centre), shift))

@@ -1,8 +1,11 @@
 """Histories that end unlike anything in training: wild values, new levels and runs of zeros."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsevar import _checks
+from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.fit import Fit
 from sparsevar._warnings import warn
@@ -11,22 +14,39 @@ _LEAST_STOP = 6
 """The zeros in a row that may mean that a series has stopped."""
 
 
-def within_range(fit: Fit, z: Floats) -> tuple[Floats, Floats]:
+def without_leaps(fit: Fit, z: Floats) -> tuple[Floats, Floats]:
     """The last remainders (n, q) as the VAR may take them, and each level's lasting shift (q,).
 
-    In place of a remainder beyond the usual range, the VAR sees the last within it. If two rows
-    running are beyond, the series stays where it has gone. If only the last is, it is taken
-    for a wild value, and a moving level gives back what it took of it.
+    Where a series leaps out of its usual range, the VAR sees its last remainder before that. If it
+    is out for two rows running, it stays where it has gone. If only in the last, that is taken for
+    a wild value, and a moving level gives back what it took of it.
     """
     if fit.usual_range is None or not fit.guarded or fit.components is None:
         return z, np.zeros(fit.process.q)
-    usual = z.clip(*fit.usual_range)
-    last_inside = np.maximum.accumulate(np.where(usual == z, np.arange(len(z))[:, None], 0))
-    usual = np.take_along_axis(usual, last_inside, axis=0)
+    low, high = fit.usual_range
+    rows, outside = np.arange(len(z))[:, None], (z < low) | (z > high)
+    leaps = outside & (np.abs(np.diff(z, axis=0, prepend=z[:1])) > (high - low) / 4)
+    last_leap, last_inside = (
+        np.maximum.accumulate(np.where(x, rows, -1)) for x in (leaps, ~outside)
+    )
+    last_usual = np.maximum.accumulate(np.where(last_leap > last_inside, 0, rows))
+    usual = np.take_along_axis(z, last_usual, axis=0)
+    usual = np.where(np.isnan(usual), z.clip(low, high), usual)
     before, last = np.pad(np.nan_to_num(z - usual), ((2, 0), (0, 0)))[-2:]
     rate = fit.components.rates[0]
     shift = np.where(before != 0, 1 - rate, -rate) * last
     return usual, shift * (fit.components.transforms.orders == 0)
+
+
+def run_within_range(fit: Fit, start: Floats, drift: Floats) -> Floats:
+    """The VAR's path, in which what lies beyond a series' usual range moves that series alone."""
+    process = fit.process
+    inside = start if fit.usual_range is None or not fit.guarded else start.clip(*fit.usual_range)
+    path = process.run(inside, drift)
+    if (inside != start).any():
+        alone = replace(process, lags=tuple(diagonal(matrix.diagonal()) for matrix in process.lags))
+        path += alone.run(start - inside, np.zeros_like(drift))
+    return path
 
 
 def far_outside(fit: Fit, z: Floats) -> Bools:

@@ -22,8 +22,8 @@ _HELD_OUT, _MOST_ORIGINS, _STEPS = 0.25, 100, 4
 """The last quarter of the rows is forecast from so many origins, so many steps ahead."""
 _LEAST_ROWS = 16
 """Fewer can bear out neither terms across series nor explosive growth."""
-_NOISE = 0.002
-"""A smaller relative loss is no reason to give up edges."""
+_NOISE, _CLEAR_LOSS = 0.002, 0.02
+"""Edges are given up for a relative loss over its standard error, taken to lie between these."""
 _CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
 """Growth is beyond doubt if it compounds to this over the rows, and each last row is a record."""
 _MARGIN = 0.5
@@ -139,15 +139,17 @@ def _best_share(
 
     mixes = (_mixed(earlier, alone, share) for share in _SHARES)
     errors = np.array([_mean_errors(mix, stack, origins, steps, rates) for mix in mixes])
-    loss = errors.sum(axis=1) / (errors[-1].sum() + 1e-300)
-    return _SHARES[int(np.argmax(loss <= loss.min() + _NOISE))]
+    errors /= errors[-1].mean() + 1e-300
+    excess = errors - errors[errors.mean(axis=1).argmin()]
+    noise = np.maximum(excess.std(axis=1) / np.sqrt(len(origins)), _NOISE)
+    return _SHARES[int(np.argmax(excess.mean(axis=1) <= np.minimum(noise, _CLEAR_LOSS)))]
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _mean_errors(
     process: Process, stack: Stack, origins: Ints, steps: int, rates: Floats
 ) -> Floats:
-    """(q,) the absolute errors of the series over these steps, from these first unknown rows."""
+    """The mean absolute error from each of these first unknown rows. Step h counts 1 / h."""
     past = [stack.standardized(origins - lag).T for lag in range(process.p, 0, -1)]
     first = origins[0] - process.order
     drift = process.drift(stack.exog[first : origins[-1] + steps])
@@ -156,7 +158,8 @@ def _mean_errors(
     actual = np.array([stack.standardized(origins + step).T for step in range(steps)])
     errors = actual - predicted
     errors += rates[:, None] * (np.cumsum(errors, axis=0) - errors)
-    return np.asarray(np.nan_to_num(np.abs(errors), nan=np.inf).mean(axis=(0, 2)))
+    sizes = np.nan_to_num(np.abs(errors), nan=np.inf).clip(max=1e100).mean(axis=1)
+    return np.asarray(1 / np.arange(1, steps + 1) @ sizes)
 
 
 def _without_zeros(matrix: csr_array) -> csr_array:
