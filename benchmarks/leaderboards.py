@@ -34,7 +34,7 @@ ABLATIONS = {
     "no censored distribution": {"_data.bounds._OFTEN": 1.0},
     "no periods from the data": {"_components.fixed.find_period": _nothing},
     "no fixed dates": {"_components.fixed._holidays": _nothing},
-    "no shared profile": {"_components.seasons._SHARING_SERIES": np.inf},
+    "no shared profile": {"_components.seasons._clearly_alike": _nothing},
 }
 
 

@@ -61,7 +61,7 @@ def fit_fixed_parts(
     if tested and len(parts) == 1:
         x = x - sum(season.at(time) for season in own_seasons)
         for period in (period for period in clock.periods() if period <= len(x) < 2 * period):
-            all_seasons.append(seasons.shared(x, time, period))
+            all_seasons.append(seasons.shared(x, time, period, tested=not request.shares_profile))
     keep_empty = request.dummies and not tested
     return Components(
         transforms=transforms,

@@ -27,6 +27,8 @@ class Request:
     """Whether the seasons are those of least squares with dummies: fixed, and not shrunk."""
     holidays: tuple[Ints, ...] = ()
     """The days of each, counted from 1970."""
+    shares_profile: bool = False
+    """Whether the series are sums of others, which showed a profile in less than two cycles."""
 
     @classmethod
     def check(cls, params: dict[str, Any], panel: Panel, exog_lags: int) -> Self | None:

@@ -21,7 +21,7 @@ _ABNORMAL = 2.0
 _SHARING_SERIES = 8
 """So many series may show a profile in less than two cycles."""
 _SMOOTH_SHARE = 1 / 50
-"""The part of a cycle over which such a profile is smoothed: a week of a year."""
+"""The part of a cycle over which a shared profile is smoothed: a week of a year."""
 _TINY = 1e-100
 
 
@@ -74,19 +74,19 @@ def estimate(values: list[Floats], positions: list[Ints], period: float, *, test
     return Season(period, np.fft.irfft(spectrum, len(profile), axis=0))
 
 
-def shared(x: Floats, positions: Ints, period: float) -> Season:
+def shared(x: Floats, positions: Ints, period: float, *, tested: bool) -> Season:
     """The profile that many series (n, q) share, from between one cycle and two.
 
-    It counts only if their common course clearly repeats, where the second cycle has begun.
+    A ``tested`` one counts only if their common course clearly repeats in the second cycle.
     """
     length, profile = round(period), np.zeros((round(period), x.shape[1]))
     std = np.sqrt(np.mean(np.nan_to_num(x) ** 2, axis=0))
     overlap = len(x) - length
-    if np.count_nonzero(std) < _SHARING_SERIES or overlap < 5:
+    if np.count_nonzero(std) < (_SHARING_SERIES if tested else 1) or overlap < 5:
         return Season(period, profile)
     z = np.nan_to_num(x)[:, std > 0] / std[std > 0]
     common = np.median(z, axis=1)
-    if not _clearly_alike(common[:overlap], common[length:]):
+    if tested and not _clearly_alike(common[:overlap], common[length:]):
         return Season(period, profile)
 
     common -= np.arange(len(x)) * (common[length:] - common[:overlap]).mean() / length

@@ -96,7 +96,7 @@ def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
         found = np.load(io.BytesIO(bundle.read(f"{name}.npy")), allow_pickle=False)
         fits = all(size in (None, actual) for size, actual in zip(shape, found.shape, strict=True))
         unusable = np.isnan(found) & (not name.endswith("series/end"))
-        unusable |= np.isinf(found) & (not name.startswith("bounds/"))
+        unusable |= np.isinf(found) & (not name.removeprefix("aggregates/").startswith("bounds/"))
         _expect(fits and not unusable.any(), name)
         return found
 

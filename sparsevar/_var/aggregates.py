@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from sparsevar._components import autoregression as ar
+from sparsevar._components.request import covers
 from sparsevar._components.transforms import NONE, OPEN, Transforms
 from sparsevar._data.bounds import Bounds
 from sparsevar._data.identities import find_totals
@@ -51,7 +52,12 @@ def fit_jointly(
             notes["Common part"] = f"the mean of {np.count_nonzero(index)} series is forecast too"
         if weights.shape[0]:
             sums = aggregated(panel, weights, panel.replicates)
-            own_fit = fit_panel(sums, _spec_for(spec, len(sums.names)), n_threads).fit
+            own_fit = fit_panel(sums, _spec_for(spec, len(sums.names), fit, panel), n_threads).fit
+            if spec.automatic:
+                of_sums = Bounds.from_argument(
+                    "auto" if _never_negative(bounds, weights) else None, sums
+                )
+                own_fit = replace(own_fit, stated_bounds=of_sums.with_zeros(sums, ~own_fit.logged))
             aggregates = Aggregates(weights, _likeness(errors, weights), own_fit)
 
     if spec.automatic:
@@ -122,16 +128,22 @@ def _likeness(errors: Floats, weights: csr_array) -> Floats:
     return likeness
 
 
-def _spec_for(spec: Spec, k: int) -> Spec:
-    """The same kind of model for k sums, each on its own past."""
+def _spec_for(spec: Spec, k: int, fit: Fit, panel: Panel) -> Spec:
+    """The same kind of model for k sums of this fit's series, each on its own past."""
     request = spec.request
     if request is not None:
         link = OPEN if (request.transforms.links != NONE).any() else NONE
         differences = min(int(np.median(request.transforms.orders)), 1)
         transforms = Transforms(np.full(k, link), np.full(k, differences), np.ones(k))
-        request = replace(request, transforms=transforms)
+        seasons = () if fit.components is None else fit.components.seasons
+        shared = any(not covers(panel, season.period) for season in seasons)
+        request = replace(request, transforms=transforms, shares_profile=shared)
     settings = replace(spec.settings, covariance=False, alpha=None, alpha_precision=None)
     return replace(spec, request=request, settings=settings, allowed=np.eye(k, dtype=bool))
+
+
+def _never_negative(bounds: Bounds, weights: csr_array) -> bool:
+    return bool((bounds.low[weights.indices] >= 0).all() and (weights.data > 0).all())
 
 
 def _with_shares(bounds: Bounds, totals: Totals) -> Bounds:
