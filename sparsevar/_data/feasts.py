@@ -64,7 +64,8 @@ def _read_dates(name: Any, dates: Any) -> Ints:
     try:
         if any(map(pd.api.types.is_number, listed)):
             raise TypeError("a number is no date")
-        found = pd.DatetimeIndex([pd.Timestamp(date).tz_localize(None) for date in listed])
+        plain = [str(date) if isinstance(date, str) else date for date in listed]  # Not NumPy's.
+        found = pd.DatetimeIndex([pd.Timestamp(date).tz_localize(None) for date in plain])
         if found.hasnans:
             raise ValueError("a date is missing")
     except (TypeError, ValueError) as error:

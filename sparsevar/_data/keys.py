@@ -205,7 +205,8 @@ def _series_keys(
     if names and _tell_apart(table, names, index):
         return fewest(table, names, index)
     for name in rest if 3 * index.nunique() < 2 * len(index) else ():  # Such as a store's number.
-        if 2 * table[name].nunique() <= len(table) and _tell_apart(table, [name], index):
+        repeats = 2 * table[name].nunique() <= len(table)
+        if repeats and _tell_apart(roles.labelled(table, [name]), [name], index):
             guesses.say(
                 f"{name!r} was read as naming series; set replicate if it names replicates."
             )
