@@ -10,6 +10,8 @@ from sparsevar._typing import Bools, Floats
 from sparsevar._var.fit import Fit
 from sparsevar._warnings import warn
 
+_LEAP = 0.25
+"""A change of this share of the usual range is a leap. Smaller ones are a series drifting out."""
 _LEAST_STOP = 6
 """The zeros in a row that may mean that a series has stopped."""
 
@@ -25,7 +27,7 @@ def without_leaps(fit: Fit, z: Floats) -> tuple[Floats, Floats]:
         return z, np.zeros(fit.process.q)
     low, high = fit.usual_range
     rows, outside = np.arange(len(z))[:, None], (z < low) | (z > high)
-    leaps = outside & (np.abs(np.diff(z, axis=0, prepend=z[:1])) > (high - low) / 4)
+    leaps = outside & (np.abs(np.diff(z, axis=0, prepend=z[:1])) > _LEAP * (high - low))
     last_leap, last_inside = (
         np.maximum.accumulate(np.where(x, rows, -1)) for x in (leaps, ~outside)
     )

@@ -51,13 +51,7 @@ def fit_jointly(
             weights = vstack([csr_array(index[None]), weights], "csr")
             notes["Common part"] = f"the mean of {np.count_nonzero(index)} series is forecast too"
         if weights.shape[0]:
-            sums = aggregated(panel, weights, panel.replicates)
-            own_fit = fit_panel(sums, _spec_for(spec, len(sums.names), fit, panel), n_threads).fit
-            if spec.automatic:
-                of_sums = Bounds.from_argument(
-                    "auto" if _never_negative(bounds, weights) else None, sums
-                )
-                own_fit = replace(own_fit, stated_bounds=of_sums.with_zeros(sums, ~own_fit.logged))
+            own_fit = _fit_sums(fit, panel, spec, weights, bounds, n_threads)
             aggregates = Aggregates(weights, _likeness(errors, weights), own_fit)
 
     if spec.automatic:
@@ -79,6 +73,18 @@ def aggregated(panel: Panel, weights: csr_array, parts: tuple[Replicate, ...]) -
     """A panel of these replicates' weighted sums. A member's gap is bridged by a straight line."""
     sums = (replace(x, values=weighted_sums(weights, bridged(x.values))) for x in parts)
     return replace(panel, replicates=tuple(sums), names=pd.RangeIndex(weights.shape[0]))
+
+
+def _fit_sums(
+    fit: Fit, panel: Panel, spec: Spec, weights: csr_array, bounds: Bounds, n_threads: int
+) -> Fit:
+    """The sums' own model. An automatic one keeps to zero if all their members do."""
+    sums = aggregated(panel, weights, panel.replicates)
+    own_fit = fit_panel(sums, _spec_for(spec, len(sums.names), fit, panel), n_threads).fit
+    if not spec.automatic:
+        return own_fit
+    of_sums = Bounds.from_argument("auto" if _never_negative(bounds, weights) else None, sums)
+    return replace(own_fit, stated_bounds=of_sums.with_zeros(sums, ~own_fit.logged))
 
 
 def _own_errors(fit: Fit, panel: Panel) -> Floats:

@@ -28,6 +28,8 @@ _CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
 """Growth is beyond doubt if it compounds to this over the rows, and each last row is a record."""
 _MARGIN = 0.5
 """How far, in the half-widths of a series' training range, a value may lie beyond it."""
+_NO_LIMIT = 1e100
+"""In place of infinity, which a saved range may not hold."""
 
 
 def guard(
@@ -62,7 +64,7 @@ def usual_range(regression: LaggedRegression) -> Floats:
     extremes = np.array([np.fmin.reduce(stack.values), np.fmax.reduce(stack.values)], dtype=float)
     low, high = stack.scaling.standardize(extremes)
     # Tied series are expected to wander, and must be seen where they are.
-    margin = np.where(is_tied(regression), 1e100, _MARGIN * (high - low) / 2)
+    margin = np.where(is_tied(regression), _NO_LIMIT, _MARGIN * (high - low) / 2)
     return np.array([low - margin, high + margin])
 
 
