@@ -157,7 +157,7 @@ def _extrapolate(count: int, size: int, blocks: Blocks, work: Workspace) -> None
                     system[s, h] -= factor * system[r, h]
 
     new_b, new_g = work.x, work.c
-    change = 0.0
+    slope, curvature = 0.0, 0.0
     for i in range(size):
         step, turn = 0.0, 0.0
         for r in range(MEMORY):
@@ -165,7 +165,10 @@ def _extrapolate(count: int, size: int, blocks: Blocks, work: Workspace) -> None
             step += weight * past_b[r + 1, i]
             turn += weight * past_g[r + 1, i]
         new_b[i], new_g[i] = b[i] + step, g[i] + turn
-        change -= step * (g[i] + 0.5 * turn)
+        slope -= step * g[i]
+        curvature -= step * turn
+    # Between copies of a predictor the step is huge, and rounding can make its curvature negative.
+    change = slope + abs(curvature) / 2
     first = 0
     for a in range(count):
         m = blocks.starts[work.groups[a] + 1] - blocks.starts[work.groups[a]]

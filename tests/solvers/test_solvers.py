@@ -158,3 +158,14 @@ def test_weighted_precision_agrees_with_cvxpy():
     found = graphical_lasso(S, 0.05, tol=1e-10, weights=weights + np.eye(6))
     assert 0 < found.n_edges < 15
     assert_allclose(found.matrix.toarray(), omega.value, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [19, 35, 109, 115, 146])
+def test_near_copies_of_a_predictor_do_not_throw_the_descent_off(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(20, 1))
+    X = np.c_[x * (1 + 2e-4 * rng.random(4)), rng.normal(size=(20, 2))]
+    Y = x + rng.normal(size=(20, 10))
+    (coef,) = group_lasso_path(X, Y, None, [0.3], tol=1e-7)
+    without_copies = group_lasso_path(X[:, 3:], Y, None, [0.3], tol=1e-7)[0]
+    assert_allclose(X @ coef.T, X[:, 3:] @ without_copies.T, atol=2e-3)
