@@ -32,7 +32,7 @@ class Sample:
     def from_rows(cls, regression: LaggedRegression, rows: Ints) -> Self:
         """Summarise some rows of a :func:`plain` regression."""
         design = regression.design(rows)
-        moments = Samples.from_design(design, map, folded=False).whole
+        moments = Samples.from_design(design, map, folded=False, wide=True).whole
         width = design.q * regression.p
         if moments.yy is None:
             root = np.vstack([moments.rows[:width], moments.targets]).T

@@ -1,76 +1,66 @@
-"""Fitting blocks of responses apart, each on its own predictors, with one tuning for all.
+"""Fitting the equations in blocks, with Ω zero between blocks and one tuning for all.
 
-Time and memory then grow with the number of series, and not with its square.
+Given such an Ω, the objective is a sum over blocks. So each block is solved alone, on all the
+predictors, and B still meets the optimality conditions of the whole. No array of q × d is formed.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import block_diag, csr_array, vstack
 
 from sparsevar._regression import engine
 from sparsevar._regression.groups import ColumnGroups, Prior
-from sparsevar._regression.ordering import Ordering
+from sparsevar._regression.ordering import permuted
 from sparsevar._regression.result import Estimate, Report
-from sparsevar._regression.samples import Design
+from sparsevar._regression.samples import Design, Samples
 from sparsevar._regression.settings import Settings, Tuning
 from sparsevar._runtime import progress, threads
+from sparsevar._solvers.moments import prefers_wide
 from sparsevar._typing import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some responses, and the groups of predictors that they may depend on."""
-
-    responses: Ints
-    groups: Ints
 
 
 def estimate(
     design: Design,
     sizes: Ints,
-    blocks: Sequence[Block],
-    priors: Sequence[Prior],
+    blocks: Sequence[Ints],
+    priors: Callable[[Ints, bool | None], list[Prior]],
     settings: Settings,
     n_threads: int,
     tuning: Tuning | None,
 ) -> Estimate:
-    """As the engine's, for groups of these ``sizes``. Without a ``tuning``, the first block's."""
-    design, starts = _remembering(design), np.cumsum(sizes) - sizes
-    selections = []
-    for block in blocks:
-        predictors = np.concatenate([starts[g] + np.arange(sizes[g]) for g in block.groups])
-        grouping = ColumnGroups(len(block.responses), sizes[block.groups], settings.penalty)
-        selections.append(Ordering(block.responses, predictors, grouping))
+    """As the engine's, for groups of these ``sizes``. Without a ``tuning``, the first block's.
 
-    def fit(selection: Ordering, given: Tuning | None, n_threads: int) -> Estimate:
-        tried = [
-            x
-            for x in priors
-            if given is None or len(priors) == 1 or given.anchored == (x.centre is not None)
-        ]
-        if given is not None and given.inflation is not None:
-            given = replace(given, inflation=given.inflation[selection.responses])
-        own_priors = [selection.prior(prior) for prior in tried]
-        found = engine.estimate(
-            selection.design(design), selection.grouping, own_priors, settings, n_threads, given
-        )
-        progress.tick()
-        return found
+    ``priors`` gives those of some responses: anchored, not anchored, or with None both.
+    """
+    design, parts = _with_rows_kept(design), []
 
-    parts = []
+    def grouping(responses: Ints) -> ColumnGroups:
+        return ColumnGroups(len(responses), sizes, settings.penalty)
+
     if tuning is None:
-        parts.append(fit(selections[0], None, n_threads))
-        tuning = parts[0].report.tuning
-        if tuning.inflation is not None:
-            tuning = replace(tuning, inflation=np.full(design.q, np.median(tuning.inflation)))
+        first = blocks[0]
+        problem = design.with_responses(first), grouping(first), priors(first, None)
+        parts.append(engine.estimate(*problem, settings, n_threads))
+        tuning = _for_all_responses(parts[0].report.tuning, design.q)
+
     with threads.pool(n_threads) as run:
-        parts += run(lambda selection: fit(selection, tuning, 1), selections[len(parts) :])
-    return _joined(parts, selections, design, tuning, n_threads)
+        wide = prefers_wide(len(design.rows), design.d, len(blocks[0]))
+        samples = Samples.from_design(design, run, folded=False, wide=wide)
+
+        def fit(responses: Ints) -> Estimate:
+            problem = grouping(responses), priors(responses, tuning.anchored)
+            own_tuning = tuning.with_responses(responses)
+            return engine.fit(samples.with_responses(responses), *problem, settings, 1, own_tuning)
+
+        for part in run(fit, blocks[len(parts) :]):
+            parts.append(part)
+            progress.tick()
+    return _joined(parts, np.argsort(np.concatenate(blocks)), tuning, n_threads)
 
 
-def _remembering(design: Design) -> Design:
+def _with_rows_kept(design: Design) -> Design:
     """The design, whose rows are made once for all blocks."""
     made: dict[bytes, Floats] = {}
 
@@ -82,48 +72,42 @@ def _remembering(design: Design) -> Design:
     return replace(design, take=take)
 
 
-def _joined(
-    parts: list[Estimate],
-    selections: list[Ordering],
-    design: Design,
-    tuning: Tuning,
-    n_threads: int,
-) -> Estimate:
-    """The blocks' estimates as one."""
-    responses = [selection.responses for selection in selections]
-    predictors = [selection.predictors for selection in selections]
-    back, q = np.argsort(np.concatenate(responses)), design.q
+def _for_all_responses(tuning: Tuning, q: int) -> Tuning:
+    """One block's tuning, with its median inflation of the errors for each of q responses."""
+    if tuning.inflation is None:
+        return tuning
+    return replace(tuning, inflation=np.full(q, np.median(tuning.inflation)))
 
-    def by_response(name: str) -> Floats:
-        return np.concatenate([getattr(part, name) for part in parts])[back]
+
+def _joined(parts: list[Estimate], back: Ints, tuning: Tuning, n_threads: int) -> Estimate:
+    """The blocks' estimates as one. ``back`` is each response's place among the stacked blocks."""
+
+    def by_response(values: list[Floats]) -> Floats:
+        return np.concatenate(values)[back]
+
+    def block_diagonal(matrices: Sequence[csr_array]) -> csr_array:
+        return permuted(csr_array(block_diag(matrices, "csr")), back, back)
 
     def report(reports: Sequence[Report]) -> Report:
         whole = replace(tuning, alpha_precision=reports[0].tuning.alpha_precision)
         return replace(reports[0], tuning=whole, converged=all(x.converged for x in reports))
 
     def final_precision(tol: float) -> tuple[csr_array, Report]:
+        matrices, reports = [], []
         with threads.pool(n_threads) as run:
-            matrices, reports = zip(*run(lambda x: x.final_precision(tol), parts), strict=True)
-        return _placed(matrices, responses, responses, (q, q)), report(reports)
+            for matrix, its_report in run(lambda part: part.final_precision(tol), parts):
+                matrices.append(matrix)
+                reports.append(its_report)
+                progress.tick()
+        return block_diagonal(matrices), report(reports)
 
     return Estimate(
-        coef=_placed([x.coef for x in parts], responses, predictors, (q, design.d)),
-        free_coef=by_response("free_coef"),
-        precision=_placed([x.precision for x in parts], responses, responses, (q, q)),
-        error_variance=by_response("error_variance"),
-        inflation=by_response("inflation"),
+        coef=csr_array(vstack([part.coef for part in parts], "csr"))[back].sorted_indices(),
+        free_coef=by_response([part.free_coef for part in parts]),
+        precision=block_diagonal([part.precision for part in parts]),
+        error_variance=by_response([part.error_variance for part in parts]),
+        inflation=by_response([part.inflation for part in parts]),
         deviance=sum(part.deviance for part in parts),
         report=report([part.report for part in parts]),
         final_precision=final_precision,
     )
-
-
-def _placed(
-    matrices: Sequence[csr_array], rows: list[Ints], columns: list[Ints], shape: tuple[int, int]
-) -> csr_array:
-    """One sparse matrix with each of these at its rows and columns."""
-    entries = [matrix.tocoo() for matrix in matrices]
-    row = np.concatenate([at[x.row] for x, at in zip(entries, rows, strict=True)])
-    column = np.concatenate([at[x.col] for x, at in zip(entries, columns, strict=True)])
-    values = np.concatenate([x.data for x in entries])
-    return coo_array((values, (row, column)), shape).tocsr().sorted_indices()

@@ -59,8 +59,8 @@ def _estimate(
     tuning: Tuning | None = None,
     last_round: LastRound | None = None,
 ) -> Estimate:
-    """Form the moments, fit B, combine it with the prior's rule, and size the new errors."""
-    least_squares = settings.alpha == 0 and priors[0].factors is None
+    """Form the moments, with held-out folds if anything is to be cross-validated, and fit."""
+    least_squares = _is_least_squares(settings, priors)
     if least_squares and len(design.rows) <= design.d + design.n_free:
         raise ValueError(
             f"alpha=0 needs more rows than the {design.d + design.n_free} coefficients of an "
@@ -69,20 +69,36 @@ def _estimate(
     cross_validates = tuning is None and settings.selection == "cv" and not least_squares
     tuning = tuning or Tuning(settings.alpha, settings.alpha_precision)
     searches = tuning.alpha is None or needs_pilot(settings, len(priors), tuning)
-
     with threads.pool(n_threads) as run:
         samples = Samples.from_design(design, run, folded=cross_validates and searches)
-        if least_squares:
+    return fit(samples, grouping, priors, settings, n_threads, tuning, last_round)
+
+
+def _is_least_squares(settings: Settings, priors: Sequence[Prior]) -> bool:
+    return settings.alpha == 0 and priors[0].factors is None
+
+
+def fit(
+    samples: Samples,
+    grouping: Grouping,
+    priors: Sequence[Prior],
+    settings: Settings,
+    n_threads: int,
+    tuning: Tuning,
+    last_round: LastRound | None = None,
+) -> Estimate:
+    """Fit B to these moments, combine it with the prior's rule, and size the new errors."""
+    with threads.pool(n_threads) as run:
+        procedure = Procedure(samples, grouping, priors, settings, run)
+        if _is_least_squares(settings, priors):
             solution = Solution(samples.whole.least_squares(), priors[0], Report(tuning))
         elif settings.published:
             coef, report = fit_published(samples.whole, grouping, priors[0], settings, tuning)
             solution = Solution(coef, priors[0], report)
         elif last_round is not None:
-            solution = Procedure(samples, grouping, priors, settings, run).repeat(
-                tuning, last_round
-            )
+            solution = procedure.repeat(tuning, last_round)
         else:
-            solution = Procedure(samples, grouping, priors, settings, run).fit(tuning)
+            solution = procedure.fit(tuning)
 
         report = solution.report
         coef, free_coef = combine_with_rule(solution.coef, solution.prior, samples)

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from sparsevar._regression.groups import ColumnGroups, Prior, Rule
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.samples import Design
-from sparsevar._typing import Floats, Ints
+from sparsevar._typing import Ints
 
 _KEY_ROWS = 64
 """The rows that tell the columns apart."""
@@ -22,7 +22,7 @@ _KEY_ROWS = 64
 
 @dataclass(frozen=True)
 class Ordering:
-    """The given positions of the responses and of the predictors, or of some, in the new order."""
+    """The given positions of the responses and of the predictors, in the new order."""
 
     responses: Ints
     predictors: Ints
@@ -48,20 +48,15 @@ class Ordering:
         """The design with its columns in this order."""
         z, d = design.n_free, design.d
         columns = np.r_[np.arange(z), z + self.predictors, z + d + self.responses]
-        return replace(
-            design,
-            take=lambda rows: np.take(design.take(rows), columns, axis=1),
-            d=len(self.predictors),
-            q=len(self.responses),
-        )
+        return replace(design, take=lambda rows: np.take(design.take(rows), columns, axis=1))
 
     def prior(self, prior: Prior) -> Prior:
         """The prior in this order."""
         order = self.responses, self.predictors
         if prior.centre is not None:
-            prior = replace(prior, centre=_permuted(prior.centre, *order))
+            prior = replace(prior, centre=permuted(prior.centre, *order))
         if (rule := prior.rule) is not None:
-            rule = Rule(_permuted(rule.coef, *order), rule.intercept[self.responses])
+            rule = Rule(permuted(rule.coef, *order), rule.intercept[self.responses])
         factors = None if prior.factors is None else prior.factors[np.ix_(*order)]
         return replace(prior, rule=rule, factors=factors)
 
@@ -71,12 +66,12 @@ class Ordering:
 
         def final_precision(tol: float) -> tuple[csr_array, Report]:
             precision, report = estimate.final_precision(tol)
-            return _permuted(precision, back, back), self._restore_report(report)
+            return permuted(precision, back, back), self._restore_report(report)
 
         return Estimate(
-            coef=_permuted(estimate.coef, back, np.argsort(self.predictors)),
+            coef=permuted(estimate.coef, back, np.argsort(self.predictors)),
             free_coef=estimate.free_coef[back],
-            precision=_permuted(estimate.precision, back, back),
+            precision=permuted(estimate.precision, back, back),
             error_variance=estimate.error_variance[back],
             inflation=estimate.inflation[back],
             deviance=estimate.deviance,
@@ -85,12 +80,9 @@ class Ordering:
         )
 
     def _restore_report(self, report: Report) -> Report:
-        inflation: Floats | None = report.tuning.inflation
-        if inflation is not None:
-            inflation = inflation[np.argsort(self.responses)]
-        return replace(report, tuning=replace(report.tuning, inflation=inflation))
+        return replace(report, tuning=report.tuning.with_responses(np.argsort(self.responses)))
 
 
-def _permuted(matrix: csr_array, rows: Ints, columns: Ints) -> csr_array:
+def permuted(matrix: csr_array, rows: Ints, columns: Ints) -> csr_array:
     """A sparse matrix with these rows and columns."""
     return matrix[rows][:, columns].sorted_indices()

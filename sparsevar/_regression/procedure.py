@@ -34,6 +34,8 @@ from sparsevar._typing import Floats
 
 _ABOVE_PILOT = 3.0
 """The second search starts at this multiple of the pilot's penalty, unless that then wins."""
+_FAR_BEHIND = 1.5
+"""Unless an anchor alone errs so many times more, its fit may win, and one fold will not tell."""
 
 
 def needs_pilot(settings: Settings, n_priors: int, tuning: Tuning) -> bool:
@@ -125,7 +127,10 @@ class Procedure:
 
     def _wins_by_far(self, prior: Prior, choice: Choice) -> bool:
         """Whether one fold already rules the first prior out, which spares it the other four."""
-        if not self.samples.all_held_out:
+        if not self.samples.held_out:
+            return False
+        anchors = [self.priors[0].anchor(self.samples.whole)] * len(self.samples.held_out)
+        if self._cross_validation(anchors, self.run).mean() < _FAR_BEHIND * choice.terms.mean():
             return False
         one_fold = replace(self, samples=self.samples.last_fold())
         terms = one_fold._cross_validation(choice.coefs, self.run)
@@ -152,12 +157,14 @@ class Procedure:
             return Choice(given, [start], terms=np.empty(0), curve={}, exhausted=False)
         if self.samples.held_out and not self.samples.all_held_out:
             rounds = rounds[1:]  # The whole sample would only give the curve its counts.
-        if given is None and pilot.alpha is not None and self.samples.held_out:
-            # The pilot's weights put the top of the grid far above any likely choice.
-            choice = self._search(rounds, final=True, largest=_ABOVE_PILOT * pilot.alpha)
-            if choice.alpha < choice.curve["alpha"][0]:
-                return choice
-        return self._search(rounds, given, final=True)
+        if given is not None or pilot.alpha is None or not self.samples.held_out:
+            return self._search(rounds, given, final=True)
+        # The pilot's weights put the top of the grid far above any likely choice.
+        choice = self._search(rounds, final=True, largest=_ABOVE_PILOT * pilot.alpha)
+        alphas, scores = choice.curve["alpha"], choice.curve["score"]
+        if choice.alpha < alphas[0]:
+            return choice
+        return self._search(rounds, final=True, smallest=alphas[scores.argmin()])
 
     def _first_round(self, prior: Prior, moments: Moments) -> Round:
         return prepare_round(moments, self.grouping, prior, self.settings)
@@ -178,6 +185,7 @@ class Procedure:
         *,
         final: bool = False,
         largest: float | None = None,
+        smallest: float = 0.0,
     ) -> Choice:
         """Follow these rounds' paths under the criterion that the settings name."""
         criterion: Criterion
@@ -188,7 +196,14 @@ class Procedure:
             criterion = Information(self.samples.whole, rounds[0].anchor, extended=extended)
         paths = list(self.run(Round.path, rounds))
         return search(
-            paths, criterion, self.run, rounds[0].capacity, alpha, final=final, largest=largest
+            paths,
+            criterion,
+            self.run,
+            rounds[0].capacity,
+            alpha,
+            final=final,
+            largest=largest,
+            smallest=smallest,
         )
 
     def _inflation(self, coef: csr_array, choice: Choice, prior: Prior) -> Floats:

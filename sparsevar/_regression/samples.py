@@ -19,8 +19,8 @@ from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
-_ENOUGH_TERMS = 2000
-"""A score over this many folds times responses is steady without the other folds."""
+_ENOUGH_VALUES = 25_000
+"""A mean of so many held-out errors is steady without the other folds."""
 _LEAST_HELD_OUT = 50
 """The rows that are held out however many responses there are."""
 _MOST_RESIDUALS = 10_000
@@ -43,6 +43,16 @@ class Design:
     d: int
     q: int
 
+    def with_responses(self, responses: Ints) -> Self:
+        """The regression of these responses alone."""
+        n_others = self.n_free + self.d
+
+        def take(rows: Ints) -> Floats:
+            whole = self.take(rows)
+            return np.hstack([whole[:, :n_others], whole[:, n_others + responses]])
+
+        return replace(self, take=take, q=len(responses))
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -55,13 +65,22 @@ class Samples:
     design: Design
 
     @classmethod
-    def from_design(cls, design: Design, run: Map, *, folded: bool) -> Self:
-        """Form the moments in one pass over the rows, with held-out folds if ``folded``."""
+    def from_design(
+        cls, design: Design, run: Map, *, folded: bool, wide: bool | None = None
+    ) -> Self:
+        """Form the moments in one pass over the rows, with held-out folds if ``folded``.
+
+        With fewer rows than predictors, ``wide`` names their form. By default it is the cheaper.
+        """
         parts = [design.rows]
         if folded:
             parts = [design.rows[design.folds == fold] for fold in np.unique(design.folds)]
-        build = _from_rows if len(design.rows) < design.d else _from_products
-        return cls(*build(design, parts, _held_out_folds(parts, design.q), run), design)
+        held_out_folds = _held_out_folds(parts, design.q)
+        if len(design.rows) >= design.d:
+            return cls(*_from_products(design, parts, held_out_folds, run), design)
+        if wide is None:
+            wide = prefers_wide(len(design.rows), design.d, design.q)
+        return cls(*_from_rows(design, parts, held_out_folds, run, wide=wide), design)
 
     @property
     def whole(self) -> Moments:
@@ -72,6 +91,16 @@ class Samples:
     def all_held_out(self) -> bool:
         """Whether each row is in a fold that is held out."""
         return sum(part.n for part in self.held_out) == self.whole.n
+
+    def with_responses(self, responses: Ints) -> Self:
+        """The samples of these responses alone, which share the predictors' moments."""
+        columns = np.r_[np.arange(self.design.d), self.design.d + responses]
+        return type(self)(
+            training=[moments.with_responses(responses) for moments in self.training],
+            held_out=[moments.with_responses(responses) for moments in self.held_out],
+            projection=self.projection[:, columns],
+            design=self.design.with_responses(responses),
+        )
 
     def last_fold(self) -> Self:
         """The same with only the last fold held out."""
@@ -112,18 +141,20 @@ _Built = tuple[list[Moments], list[Moments], Floats]
 
 
 def _held_out_folds(parts: list[Ints], q: int) -> list[int]:
-    """The folds to hold out: all, or for very many responses an even spread that has the last."""
+    """The folds to hold out: all, or for very many values an even spread that has the last."""
     if len(parts) < 2:
         return []
-    wanted = max(2, ceil(_ENOUGH_TERMS / q), ceil(_LEAST_HELD_OUT / min(map(len, parts))))
-    count = min(wanted, len(parts))
+    wanted_rows = max(_ENOUGH_VALUES / q, _LEAST_HELD_OUT)
+    count = min(max(ceil(wanted_rows / min(map(len, parts))), 2), len(parts))
     return [len(parts) * k // count - 1 for k in range(1, count + 1)]
 
 
-def _from_rows(design: Design, parts: list[Ints], held_out_folds: list[int], run: Map) -> _Built:
-    """The moments of a design with fewer rows than predictors, in the cheaper of their forms."""
+def _from_rows(
+    design: Design, parts: list[Ints], held_out_folds: list[int], run: Map, *, wide: bool
+) -> _Built:
+    """The moments of a design with fewer rows than predictors, in either form."""
     z, n, d = design.n_free, len(design.rows), design.d
-    blocks, wide = list(run(design.take, parts)), prefers_wide(n, d, design.q)
+    blocks = list(run(design.take, parts))
 
     def leave_out(f: int | None) -> tuple[Moments, Any]:
         kept = np.vstack([block for other, block in enumerate(blocks) if other != f])

@@ -75,12 +75,13 @@ def search(
     *,
     final: bool = False,
     largest: float | None = None,
+    smallest: float = 0.0,
 ) -> Choice:
     """Follow the training samples' paths in step. A given ``alpha`` is scored, not searched.
 
     A ``final`` choice is the largest penalty that the best one does not beat. ``capacity`` is about
     the most non-zero coefficients that a fit can have. The grid starts at ``largest``, or else
-    where the first coefficient enters.
+    where the first coefficient enters, and goes no further than ``smallest``.
     """
     if alpha is None:
         alphas = grid(largest or max(run(lambda path: path.alpha_max(), paths)))
@@ -92,7 +93,8 @@ def search(
         fits.append(coefs)
         terms.append(criterion(coefs, run))
         progress.tick()
-        ended = _has_turned(terms, [coefs[0] for coefs in fits], criterion, capacity, final=final)
+        firsts = [coefs[0] for coefs in fits]
+        ended = value <= smallest or _has_turned(terms, firsts, criterion, capacity, final=final)
         if ended:
             break
 
@@ -137,7 +139,7 @@ def _has_turned(
     # From here each step costs twice the last, so a turn is not waited out. Where only the best
     # penalty matters, a gain under a third of the previous one foretells it.
     previous_gain, gain = -np.diff(scores[-3:])
-    return bool(rise > error or (not final and 0 < 3 * gain < previous_gain))
+    return bool(rise > 0 or (not final and 0 < 3 * gain < previous_gain))
 
 
 def beats(challenger: Floats, holder: Floats, n: int) -> bool:

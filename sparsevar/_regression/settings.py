@@ -1,13 +1,13 @@
 """What the user asked of the engine, and what tuning settled."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from scipy.sparse import csr_array
 
 from sparsevar import _checks
 from sparsevar._solvers.penalties import PENALTIES, Penalty
-from sparsevar._typing import Floats
+from sparsevar._typing import Floats, Ints
 from sparsevar._words import SELECTIONS
 
 SMALLEST_TOL = 1e-12
@@ -83,3 +83,9 @@ class Tuning:
     """Whether B was shrunk towards a centre other than zero."""
     inflation: Floats | None = field(default=None, compare=False)
     """(q,) the variance of new errors over that of the residuals."""
+
+    def with_responses(self, responses: Ints) -> Self:
+        """The same for these responses, in this order."""
+        if self.inflation is None:
+            return self
+        return replace(self, inflation=self.inflation[responses])

@@ -47,6 +47,11 @@ class Moments:
             return cls(n, np.ascontiguousarray(x), np.ascontiguousarray(y), None)
         return cls(n, x @ x.T, y @ x.T, y @ y.T)
 
+    def with_responses(self, responses: Ints) -> Self:
+        """Those of these responses alone."""
+        yy = None if self.yy is None else self.yy[np.ix_(responses, responses)]
+        return type(self)(self.n, self.rows, self.targets[responses], yy)
+
     @property
     def shape(self) -> tuple[int, int]:
         """The shape (q, d) of B."""
@@ -84,10 +89,8 @@ class Moments:
 
     def state(self, coef: csr_array) -> Floats:
         """``targets − coef @ rows``."""
-        state, (indptr, indices) = (
-            self.targets.copy(),
-            (x.astype(np.int64) for x in (coef.indptr, coef.indices)),
-        )
+        state = self.targets.copy()
+        indptr, indices = coef.indptr.astype(np.int64), coef.indices.astype(np.int64)
         subtract_product(
             state.ravel(), state.shape[1], indptr, indices, coef.data, self.rows.ravel()
         )

@@ -46,7 +46,7 @@ class LaggedRegression:
     last_round: LastRound | None = None
     """From a warm start."""
     blocks: list[Ints] | None = None
-    """The series that are fitted together, if not all are."""
+    """The series whose shocks may be linked, if not all may."""
 
     @property
     def order(self) -> int:
@@ -75,12 +75,12 @@ class LaggedRegression:
         q, settings = self.stack.q, self.spec.settings
         design = self.design(self.stack.predictable(self.order) if rows is None else rows)
         sizes = np.repeat([self.p, self.spec.exog_lags + 1], [q, (~self.spec.free_exog).sum()])
-        priors = self._priors()
         if self.blocks is not None:
-            exog = np.arange(q, len(sizes))
-            apart = [blocks.Block(series, np.r_[series, exog]) for series in self.blocks]
-            return blocks.estimate(design, sizes, apart, priors, settings, n_threads, tuning)
+            return blocks.estimate(
+                design, sizes, self.blocks, self._priors, settings, n_threads, tuning
+            )
         grouping = ColumnGroups(q, sizes, settings.penalty)
+        priors = self._priors(np.arange(q), self.anchored)
         return engine.estimate(
             design, grouping, priors, settings, n_threads, tuning, self.last_round
         )
@@ -104,59 +104,57 @@ class LaggedRegression:
             exog_scaling=self.stack.exog_scaling,
         )
 
-    def _priors(self) -> list[Prior]:
-        """What B may be shrunk towards: zero, the own autoregressions, or whichever is better."""
-        factors, own = self._penalty_factors(), self.own_lags
+    def _priors(self, equations: Ints, anchored: bool | None) -> list[Prior]:
+        """What these rows of B may be shrunk towards: zero, the own autoregressions, or either."""
+        factors, own = self._penalty_factors(equations), self.own_lags
         zero = Prior(factors=factors)
-        if own is None or self.anchored is False:
+        if own is None or anchored is False:
             return [zero]
-        rule = Rule(self._own_coef(own.rule), own.rule[:, 0] * self._y_unit)
-        # Held-out rows have seen both autoregressions, which is charged for.
+        rule = Rule(self._own_coef(own.rule, equations), (own.rule[:, 0] * self._y_unit)[equations])
+        # Both autoregressions were fitted to the held-out rows too, so their scores pay for them.
         n_parameters = 2 * self.p
         if self.spec.settings.adaptive and self.n_free == 1:
-            anchored = Prior(self._own_coef(own.anchor), rule, n_parameters, factors)
+            to_own = Prior(self._own_coef(own.anchor, equations), rule, n_parameters, factors)
         else:  # The result must be the objective's minimum, or the rule's intercept does not apply.
-            anchored = Prior(rule.coef, None, n_parameters, factors)
-        return [anchored] if self.anchored or own.essential else [zero, anchored]
+            to_own = Prior(rule.coef, None, n_parameters, factors)
+        return [to_own] if anchored or own.essential else [zero, to_own]
 
-    def _own_coef(self, autoregressions: Floats) -> csr_array:
-        """Autoregressions (q, p + 1) as a B (q, d) on the design's scale, with any ties' pull."""
-        q, allowed = self.stack.q, self.spec.allowed
-        k, i = self._own_entries
-        values = np.nan_to_num(autoregressions[:, 1:]).ravel() * self._y_unit[k] / self._x_unit[i]
-        values *= self.stack.scaling.varies[k]
-        if allowed is not None:
-            values *= allowed[k, k]
-        coef = csr_array((values, (k, i)), (q, len(self._x_unit)))
+    def _own_coef(self, autoregressions: Floats, equations: Ints) -> csr_array:
+        """Autoregressions (q, p + 1) and any ties' pull, as these rows of the design's B."""
+        used = self.stack.scaling.varies[equations]
+        if self.spec.allowed is not None:
+            used = used & self.spec.allowed[equations, equations]
+        values = np.nan_to_num(autoregressions[equations, 1:]) * used[:, None]
+        k, i = self._own_entries(equations)
+        y_unit, shape = self._y_unit[equations], (len(equations), len(self._x_unit))
+        coef = csr_array((values.ravel() * y_unit[k] / self._x_unit[i], (k, i)), shape)
         if self.own_lags is not None and self.own_lags.error_correction is not None:
-            pull = self.own_lags.error_correction.pull.tocoo()
+            pull = self.own_lags.error_correction.pull[equations].tocoo()
             k, i = pull.row, pull.col * self.p
-            coef += csr_array((pull.data * self._y_unit[k] / self._x_unit[i], (k, i)), coef.shape)
+            coef += csr_array((pull.data * y_unit[k] / self._x_unit[i], (k, i)), shape)
         coef.eliminate_zeros()
         return coef
 
-    def _penalty_factors(self) -> Floats | None:
-        """Factors (q, d) on the penalties: infinite where an edge is barred, and less for gaps.
+    def _penalty_factors(self, equations: Ints) -> Floats | None:
+        """Factors on these rows' penalties: infinite where an edge is barred, and less for gaps.
 
         Filled values agree with whatever the fit believes, so a penalty that suits complete rows
         would overwhelm the observed ones. It falls with the share of a response that is observed,
         and for own lags with the share that is observed twice running.
         """
         stack, allowed = self.stack, self.spec.allowed
-        (n, q), (rows, series) = stack.values.shape, stack.gaps
-        lightened = len(rows) and self.spec.settings.adaptive and self.own_lags is not None
+        lightened = len(stack.gaps[0]) and self.spec.settings.adaptive and self.own_lags is not None
         if allowed is None and not lightened:
             return None
-        factors = np.ones((q, len(self._x_unit)), np.float32)
+        factors = np.ones((len(equations), len(self._x_unit)), np.float32)
         if lightened:
-            seen = 1 - stack.gap_counts / n
-            broken_pairs = np.union1d(rows * q + series, (rows + 1) * q + series) % q
-            seen_twice = 1 - np.bincount(broken_pairs, minlength=q) / n
+            seen, seen_twice = self._observed_shares[:, equations]
             own = np.maximum(seen_twice, _LEAST_PENALTY_SHARE * seen)
             factors *= seen[:, None]
-            factors[self._own_entries] = np.repeat(own, self.p)
+            factors[self._own_entries(equations)] = np.repeat(own, self.p)
         if allowed is not None:
-            factors[:, : q * self.p][np.repeat(~allowed, self.p, axis=1)] = np.inf
+            barred = np.repeat(~allowed[equations], self.p, axis=1)
+            factors[:, : stack.q * self.p][barred] = np.inf
         return factors
 
     def _take(self, rows: Ints) -> Floats:
@@ -198,10 +196,17 @@ class LaggedRegression:
             block[:, 1 + lag : self.n_free : width] = x[:, free]
             block[:, first_penalised + lag : -stack.q : width] = x[:, ~free]
 
-    @property
-    def _own_entries(self) -> tuple[Ints, Ints]:
-        """The rows and columns in which B holds each series' own lags."""
-        return np.repeat(np.arange(self.stack.q), self.p), np.arange(self.stack.q * self.p)
+    def _own_entries(self, equations: Ints) -> tuple[Ints, Ints]:
+        """The rows and columns in which these equations' part of B holds their own lags."""
+        columns = equations[:, None] * self.p + np.arange(self.p)
+        return np.repeat(np.arange(len(equations)), self.p), columns.ravel()
+
+    @cached_property
+    def _observed_shares(self) -> Floats:
+        """The share of each series that is observed, and observed twice running, (2, q)."""
+        (n, q), (rows, series) = self.stack.values.shape, self.stack.gaps
+        broken_pairs = np.union1d(rows * q + series, (rows + 1) * q + series) % q
+        return 1 - np.array([self.stack.gap_counts, np.bincount(broken_pairs, minlength=q)]) / n
 
     @cached_property
     def _y_unit(self) -> Floats:

@@ -97,7 +97,7 @@ def fit_var(
         stack, spec, p, weights.for_lags(p), own_lags, anchored, warm.last_round
     )
     if screening.in_blocks(stack.q, spec):
-        regression = replace(regression, blocks=screening.find_blocks(stack, own_lags))
+        regression = replace(regression, blocks=screening.find_blocks(stack))
     estimate = regression.estimate(n_threads, warm.tuning)
     if len(stack.gaps[0]):
         regression, estimate = em.iterate(
@@ -113,7 +113,9 @@ def fit_var(
             panel.names, stack.scaling.scale
         )
     if regression.blocks is not None:
-        notes["Blocks"] = f"{len(regression.blocks)}, found by screening; edges lie within them"
+        notes["Blocks"] = (
+            f"{len(regression.blocks)}, found by screening; shocks are linked within them"
+        )
     if spec.automatic and components is not None:
         tuning, rates = estimate.report.tuning, components.rates[0]
         process, share = guards.guard(process, regression, tuning, rates, n_threads)

@@ -1,7 +1,7 @@
-"""Dividing very many series into blocks that keep every clearly related pair together.
+"""Dividing very many series into blocks, so that clearly linked shocks are in the same one.
 
 All pairs are screened, a few rows of them at a time (sure independence screening; Fan and Lv,
-2008). The VAR then has terms and links of Ω within blocks only.
+2008). Ω then has links within blocks only. B may link any two series.
 """
 
 import numpy as np
@@ -9,12 +9,11 @@ from scipy.cluster.hierarchy import DisjointSet
 from sklearn.utils.extmath import randomized_svd
 
 from sparsevar._typing import Floats, Ints
-from sparsevar._var.own_lags import OwnLags
 from sparsevar._var.spec import Spec
 from sparsevar._var.stack import Stack
 
 BLOCK_SIZE = 100
-"""About the series in a block: many more than drive any one, and few enough to fit quickly."""
+"""About the series in a block: more than most clusters of shocks, and quick to fit."""
 _MOST_AUTOMATIC, _MOST_PLAIN = 200, 4000
 """The series that are fitted as one. A plain model is, for as long as a few gigabytes suffice."""
 _FACTORS = 5
@@ -22,7 +21,9 @@ _FACTORS = 5
 _MARGIN = 0.25
 """The standard errors by which a pair must pass the largest that chance gives a series."""
 _PARTNERS = 2
-_CELLS = 1 << 23
+"""Of each series: enough to link a chain, or a cluster."""
+_CELLS = 1 << 21
+"""The correlations that are held at once."""
 
 
 def in_blocks(q: int, spec: Spec) -> bool:
@@ -31,25 +32,15 @@ def in_blocks(q: int, spec: Spec) -> bool:
     return tuned and q > (_MOST_AUTOMATIC if spec.automatic else _MOST_PLAIN)
 
 
-def find_blocks(stack: Stack, own_lags: OwnLags | None) -> list[Ints]:
+def find_blocks(stack: Stack) -> list[Ints]:
     """The series of each block, in an order that their values alone decide."""
     z = np.nan_to_num(stack.recent(np.zeros(stack.exog.shape[1], bool))).clip(-5, 5)
     order = np.argsort(np.abs(z) @ np.sqrt(2 + np.arange(z.shape[1])), kind="stable")
     z = z[order]
     slope = (z[:, 1:] * z[:, :-1]).sum(axis=1) / ((z**2).sum(axis=1) + 1e-300)
     errors = _without_factors(z[:, 1:] - slope[:, None] * z[:, :-1])
-    pairs = []
-    if own_lags is not None and own_lags.error_correction is not None:
-        place = np.argsort(order)
-        for tie in own_lags.error_correction.ties:
-            pairs += [(place[tie.members[0]], place[j]) for j in tie.members[1:]]
     groups = DisjointSet(range(stack.q))
-    for one, other in pairs:
-        groups.merge(one, other)
-    for one, other in [
-        *_clear_pairs(errors, _without_factors(z[:, :-1])),
-        *_clear_pairs(errors, errors),
-    ]:
+    for one, other in _clear_pairs(errors):
         if groups.subset_size(one) + groups.subset_size(other) <= BLOCK_SIZE:
             groups.merge(one, other)
 
@@ -69,13 +60,13 @@ def _without_factors(x: Floats) -> Floats:
     return np.asarray(x / (np.linalg.norm(x, axis=1, keepdims=True) + 1e-12), np.float32)
 
 
-def _clear_pairs(targets: Floats, sources: Floats) -> list[tuple[int, int]]:
-    """Each target's most correlated other sources beyond chance, the strongest pairs first."""
-    q, n = targets.shape
+def _clear_pairs(errors: Floats) -> list[tuple[int, int]]:
+    """Each series' most correlated others beyond chance, the strongest pairs first."""
+    q, n = errors.shape
     needed = np.tanh((np.sqrt(2 * np.log(q)) + _MARGIN) / np.sqrt(max(n - _FACTORS - 3, 1)))
     found: list[tuple[float, int, int]] = []
     for rows in np.array_split(np.arange(q), q * q // _CELLS + 1):
-        correlations = targets[rows] @ sources.T
+        correlations = errors[rows] @ errors.T
         np.abs(correlations, out=correlations)
         correlations[np.arange(len(rows)), rows] = 0.0
         for _ in range(_PARTNERS):
