@@ -87,10 +87,10 @@ def edge_results(
 ) -> tuple[Floats, Bools]:
     """The tests' results (5, target, source) in the series' units, and the pairs that have any."""
     robust, stack = job.spec.settings.adaptive, fitted.regression.stack
-    with threads.serial_blas():
+    with job.runner.bar("choosing controls"), threads.pool(job.runner.n_threads) as run:
         if kind == "directed":
             regression = sample.with_fixed_levels(fitted, panel)
-            tests = granger.directed_tests(regression, robust=robust)
+            tests = granger.directed_tests(regression, run, robust=robust)
         else:
             regression = fitted.regression
             at = stack.predictable(regression.order)

@@ -28,8 +28,8 @@ def rank_edges(job: Job, panel: Panel, n_resamples: int, kind: str) -> pd.DataFr
     fitted = fit_for_pairs(job, panel, 10 * len(seeds))
     regression = sample.plain(fitted.regression, fitted.fit)
     sides = list(product(seeds, (True, False)))[: len(seeds)]
-    with threads.serial_blas():
-        in_all_rows = ranking.weigh_all(fitted, panel)
+    with job.runner.bar("weighing"), threads.pool(job.runner.n_threads) as run:
+        in_all_rows = ranking.weigh_all(fitted, panel, run)
     task = ranking.HalfSample(regression, kind, ranking.likeliest_sources(in_all_rows[0]))
     return ranking.ranking(
         in_all_rows, job.runner.map(task, sides, "resampling"), panel.names, kind

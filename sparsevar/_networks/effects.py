@@ -2,16 +2,20 @@
 
 Each regression is a sum of a few single effects, each of which picks one group or none (SuSiE;
 Wang, Sarkar, Carbonetto and Stephens, 2020). Groups that resemble each other then share a
-probability, where a lasso would pick one. All responses are solved at once, and nothing is random.
+probability, where a lasso would pick one. Nothing is random.
 
-In subscripts, k is the response, j the group, a and b are lags, and s is the prior variance.
+In shapes, a batch has k responses, each of which tries m groups of p lags.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from itertools import repeat
+from math import ceil
 
 import numpy as np
 
+from sparsevar._runtime.threads import Map
+from sparsevar._solvers.single_effect import Choices, add_single_effect
 from sparsevar._typing import Bools, Floats, Ints
 
 _MOST_EFFECTS = 5
@@ -28,6 +32,8 @@ _USUAL_DRIVERS_WEIGHT = 5.0
 """That expectation counts as so many responses when the network's density is estimated."""
 _HUB_PSEUDOCOUNT = 0.5
 """Edges added to each source's count. The fewer, the more its other edges speak for one."""
+_BATCH = 50
+"""Responses: enough for matrix products to run at speed, and few enough to stay in the cache."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ def single_effects(
     own: Bools | None = None,
     seen: Floats | None = None,
     candidates: Ints | None = None,
+    run: Map = map,
 ) -> Effects:
     """Regress Y (rows, q) on X (rows, q, p), whose products are those of n centred observations.
 
@@ -58,123 +65,176 @@ def single_effects(
     observed, by which its evidence is scaled. With ``candidates`` (q, m), each response tries only
     those groups.
     """
-    rows, q, p = X.shape
-    groups = _Groups(X, n, np.zeros(q, bool) if own is None else own, candidates)
-    evidence = groups.tried(np.ones((q, q)) if seen is None else np.outer(seen, seen))
-    information = groups.information * evidence
-    shrinkage = np.array([v * information / (1 + v * information) for v in _PRIOR_VARIANCES])
-
-    n_effects = min(_MOST_EFFECTS, max(q - 1, 1))
-    drivers = min(_USUAL_DRIVERS, q / 4)
-    prior_chance = drivers / max(q - 1, 1) / n_effects / len(_PRIOR_VARIANCES)
-    prior_odds = np.log(prior_chance) + np.log1p(-shrinkage).sum(axis=1) / 2
-    prior_odds[:, groups.tried(~allowed | np.eye(q, dtype=bool))] = -np.inf
-
-    residuals = groups.without_own(Y.T)
-    least_squares_sum = 1e-8 * (Y**2).sum(axis=0) + 1e-100
-    fitted = np.zeros((n_effects, q, rows))
-    posterior_variance = np.zeros((n_effects, q))
-    chances = np.zeros((n_effects, *evidence.shape))
-    means = np.zeros((n_effects, p, *evidence.shape))
-    hub_odds: Floats = np.zeros(1)
+    q = X.shape[1]
+    groups = np.ascontiguousarray(X.transpose(1, 2, 0))
+    problem = _Problem(
+        groups=groups,
+        grams=groups @ groups.swapaxes(1, 2),
+        responses=Y.T,
+        n=n,
+        allowed=allowed & ~np.eye(q, dtype=bool),
+        own=np.zeros(q, bool) if own is None else own,
+        seen=np.ones(q) if seen is None else seen,
+        candidates=candidates,
+    )
+    tried = problem.tried(np.arange(q))
+    n_batches = ceil(q / _BATCH)
+    batches = list(run(partial(_Batch, problem), np.array_split(np.arange(q), n_batches)))
+    hub_odds: Floats = np.zeros(q)
     for _ in range(_SWEEPS):
-        expected_squares = (residuals**2).sum(axis=1) + posterior_variance.sum(axis=0)
-        variance = np.maximum(expected_squares, least_squares_sum) / max(n - p - 1, 1)
-        for effect in range(n_effects):
-            residuals += fitted[effect]
-            scores = groups.scores(residuals)
-            gains = scores**2 * (evidence / 2 / variance[:, None])
-            log_odds = np.einsum("sakj,akj->skj", shrinkage, gains) + prior_odds + hub_odds
-            weights = _one_or_none(log_odds)
-            kept = np.einsum("skj,sakj->akj", weights, shrinkage)
-            chances[effect] = weights.sum(axis=0)
-            means[effect] = kept * scores
-            fitted[effect] = groups.predict(means[effect])
-            residuals -= fitted[effect]
+        probability = np.vstack(list(run(_Batch.sweep, batches, repeat(hub_odds))))
+        edges_by_source = np.bincount(tried.ravel(), probability.ravel(), q).astype(float)
+        hub_odds = _hub_odds(edges_by_source, problem.usual_drivers)
 
-            squares = np.einsum("skj,sakj,sakj->akj", weights, shrinkage, shrinkage) * scores**2
-            squares += kept * variance[:, None]
-            excess = squares.sum(axis=(0, 2)) - (fitted[effect] ** 2).sum(axis=1)
-            posterior_variance[effect] = np.maximum(excess, 0)
-        probability = -np.expm1(np.log1p(-np.minimum(chances, 1 - 1e-16)).sum(axis=0))
-        probability = groups.in_place(probability)
-        hub_odds = groups.tried(np.broadcast_to(_hub_odds(probability, drivers), (q, q)))
+    sizes, signs = zip(*run(_Batch.sizes_and_signs, batches), strict=True)
+    of_all_pairs = np.zeros((3, q, q))
+    of_all_pairs[:, np.arange(q)[:, None], tried] = probability, np.vstack(sizes), np.vstack(signs)
+    probability, size, sign = of_all_pairs
+    return Effects(probability, size, sign, np.vstack([batch.residuals for batch in batches]).T)
 
-    total = means.sum(axis=0)
-    size = np.sqrt((total**2).sum(axis=0) / n / variance[:, None])
-    sign = np.where(groups.coefficients(total).sum(axis=2) < 0, -1.0, 1.0)
-    return Effects(probability, groups.in_place(size), groups.in_place(sign), residuals.T)
+
+@dataclass(frozen=True)
+class _Problem:
+    """The arguments of :func:`single_effects`, with the rows along the last axis."""
+
+    groups: Floats
+    """(q, p, rows)."""
+    grams: Floats
+    """(q, p, p)."""
+    responses: Floats
+    n: int
+    allowed: Bools
+    own: Bools
+    seen: Floats
+    candidates: Ints | None
+
+    @property
+    def usual_drivers(self) -> float:
+        """The number of drivers that a response is expected to have, among so many series."""
+        return min(_USUAL_DRIVERS, len(self.groups) / 4)
+
+    def tried(self, responses: Ints) -> Ints:
+        """The groups (k, m) that each of these responses tries."""
+        if self.candidates is not None:
+            return self.candidates[responses]
+        return np.broadcast_to(np.arange(len(self.groups)), (len(responses), len(self.groups)))
+
+
+class _Batch:
+    """The single effects of some responses, which each sweep improves."""
+
+    def __init__(self, problem: _Problem, responses: Ints) -> None:
+        q, p, rows = problem.groups.shape
+        n_others = max(q - 1, 1)
+        n_effects = min(_MOST_EFFECTS, n_others)
+        self._n, self._tried = problem.n, problem.tried(responses)
+        self._groups = _Groups(problem, responses)
+
+        evidence = problem.seen[responses, None] * problem.seen[self._tried]
+        prior_variances = np.outer(_PRIOR_VARIANCES, np.arange(1.0, p + 1) ** -_PRIOR_LAG_DECAY)
+        information = self._groups.sums_of_squares * evidence[..., None]
+        signal_to_noise = information[:, :, None] * prior_variances
+        prior_chance = problem.usual_drivers / n_others / n_effects / len(_PRIOR_VARIANCES)
+        prior_odds = np.log(prior_chance) - np.log1p(signal_to_noise) @ np.full(p, 0.5)
+        prior_odds[~problem.allowed[responses[:, None], self._tried]] = -np.inf
+        shrinkage = signal_to_noise / (1 + signal_to_noise)
+        self._choices = Choices(self._groups.whiten, shrinkage, prior_odds, evidence)
+
+        values = problem.responses[responses]
+        self.residuals = self._groups.without_own(values)
+        self._least_sum_of_squares = 1e-8 * (values**2).sum(axis=1) + 1e-100
+        self._error_variance = np.ones(len(responses))
+        self._fitted = np.zeros((n_effects, len(responses), rows))
+        self._posterior_variance = np.zeros((n_effects, len(responses)))
+        self._coordinates = np.zeros((*self._tried.shape, p))
+
+    def sweep(self, hub_odds: Floats) -> Floats:
+        """Fit each effect to what the others leave. Returns the groups' probabilities, (k, m)."""
+        squares = (self.residuals**2).sum(axis=1) + self._posterior_variance.sum(axis=0)
+        freedom = max(self._n - self._coordinates.shape[2] - 1, 1)
+        self._error_variance = np.maximum(squares, self._least_sum_of_squares) / freedom
+        prior_odds = self._choices.prior_odds + hub_odds[self._tried, None]
+        choices = self._choices._replace(prior_odds=prior_odds)
+        probability = np.zeros(self._tried.shape)
+        self._coordinates[:] = 0.0
+        for fitted, posterior_variance in zip(self._fitted, self._posterior_variance, strict=True):
+            self.residuals += fitted
+            products = self._groups.products(self.residuals)
+            coef, expected_square = add_single_effect(
+                products, self._error_variance, choices, probability, self._coordinates
+            )
+            fitted[:] = self._groups.predict(coef)
+            posterior_variance[:] = np.maximum(expected_square - (fitted**2).sum(axis=1), 0)
+            self.residuals -= fitted
+        return probability
+
+    def sizes_and_signs(self) -> tuple[Floats, Floats]:
+        """Those of :class:`Effects`, (k, m)."""
+        explained = np.einsum("kma,kma->km", self._coordinates, self._coordinates) / self._n
+        summed_lags = np.einsum("kmab,kma->km", self._groups.whiten, self._coordinates)
+        size = np.sqrt(explained / self._error_variance[:, None])
+        return size, np.where(summed_lags < 0, -1.0, 1.0)
 
 
 class _Groups:
-    """Every group of X made orthonormal for every response, once its own lags are projected out."""
+    """The groups that some responses try, net of each response's own lags.
 
-    def __init__(self, X: Floats, n: int, own: Bools, candidates: Ints | None) -> None:
-        rows, q, p = X.shape
-        self._candidates = candidates
-        self._flat = X.reshape(rows, -1)
-        by_group = X.transpose(1, 0, 2)
-        basis, lengths, _ = np.linalg.svd(by_group, full_matrices=False)
-        self._own_basis = basis * (lengths > 1e-8 * np.sqrt(n))[:, None] * own[:, None, None]
+    Attributes
+    ----------
+    whiten : (k, m, p, p) the inverse Cholesky factors of their Gram matrices.
+    sums_of_squares : (k, m, p) of each lag, net of the shorter ones too.
+    """
 
-        on_own = self._own_basis.swapaxes(1, 2) @ self._flat
-        on_own = self.tried(on_own.reshape(q, -1, q, p).transpose(0, 2, 1, 3))
-        gram = self.tried(np.broadcast_to(by_group.swapaxes(1, 2) @ by_group, (q, q, p, p)))
-        gram = gram - on_own.swapaxes(2, 3) @ on_own
-        root = np.linalg.cholesky(gram + 1e-6 * n * np.eye(p))
-        # The lags come first, so that every later operation runs along whole rows.
-        self._whiten = np.ascontiguousarray(np.linalg.inv(root).transpose(2, 3, 0, 1))
-        decay = np.arange(1.0, p + 1)[:, None, None] ** -_PRIOR_LAG_DECAY
-        self.information: Floats = np.einsum("kjaa->akj", root) ** 2 * decay
+    def __init__(self, problem: _Problem, responses: Ints) -> None:
+        n, (_, self._p, rows) = problem.n, problem.groups.shape
+        _, lengths, basis = np.linalg.svd(problem.groups[responses], full_matrices=False)
+        used = (lengths > 1e-8 * np.sqrt(n)) & problem.own[responses, None]
+        self._own_basis = basis * used[..., None]
 
-    def tried(self, values: Any) -> Any:
-        """Of values (q, q, …) for each response and group, those of its candidates."""
-        if self._candidates is None:
-            return values
-        return values[np.arange(len(values))[:, None], self._candidates]
-
-    def in_place(self, values: Floats) -> Floats:
-        """The inverse, with zeros for the other groups."""
-        if self._candidates is None:
-            return values
-        q = len(values)
-        whole = np.zeros((q, q, *values.shape[2:]))
-        whole[np.arange(q)[:, None], self._candidates] = values
-        return whole
+        tried = problem.tried(responses)
+        # Without candidates, one set of columns serves all the responses.
+        columns = problem.groups[None] if problem.candidates is None else problem.groups[tried]
+        self._columns = columns.reshape(len(columns), -1, rows)
+        gram = problem.grams[tried] + 1e-6 * n * np.eye(self._p)
+        for own_vectors in self._own_basis.swapaxes(0, 1):
+            on_own = self.products(own_vectors)
+            gram -= on_own[..., None] * on_own[..., None, :]
+        root = np.linalg.cholesky(gram)
+        self.whiten = _inverse_of_triangles(root)
+        self.sums_of_squares: Floats = root.diagonal(axis1=2, axis2=3) ** 2
 
     def without_own(self, values: Floats) -> Floats:
-        """Each response's values (q, rows), less their projection on its own lags."""
-        coordinates = (values[:, None] @ self._own_basis).swapaxes(1, 2)
-        return values - (self._own_basis @ coordinates)[..., 0]
+        """Each response's values (k, rows), less their projection on its own lags."""
+        coordinates = (self._own_basis @ values[..., None]).swapaxes(1, 2)
+        return values - (coordinates @ self._own_basis)[:, 0]
 
-    def scores(self, residuals: Floats) -> Floats:
-        """The coordinates (p, q, q) of the residuals (q, rows) in each group's basis."""
-        q = len(residuals)
-        return np.einsum(
-            "abkj,kjb->akj", self._whiten, self.tried((residuals @ self._flat).reshape(q, q, -1))
-        )
+    def products(self, values: Floats) -> Floats:
+        """Of each response's values (k, rows) with the columns that it tries, (k, m, p)."""
+        n_sets, _, rows = self._columns.shape
+        products = values.reshape(n_sets, -1, rows) @ self._columns.swapaxes(1, 2)
+        return products.reshape(len(values), -1, self._p)
 
-    def coefficients(self, coordinates: Floats) -> Floats:
-        """The coefficients (q, q, p) of X that such coordinates stand for."""
-        return np.einsum("abkj,akj->kjb", self._whiten, coordinates)
-
-    def predict(self, coordinates: Floats) -> Floats:
-        """The fitted values (q, rows) that such coordinates stand for."""
-        coef = self.in_place(self.coefficients(coordinates))
-        return self.without_own(coef.reshape(len(coef), -1) @ self._flat.T)
+    def predict(self, coef: Floats) -> Floats:
+        """The fitted values (k, rows) of coefficients (k, m, p), net of the own lags."""
+        n_sets, width, rows = self._columns.shape
+        fitted = coef.reshape(n_sets, -1, width) @ self._columns
+        return self.without_own(fitted.reshape(-1, rows))
 
 
-def _one_or_none(log_odds: Floats) -> Floats:
-    """Each response's probabilities (s, k, j) of one choice, from its odds against no effect."""
-    largest = np.maximum(log_odds.max(axis=(0, 2)), 0)
-    # Subnormal numbers are slow, so the exponent stops short of them.
-    weights = np.exp(np.maximum(log_odds - largest[:, None], -700)) * np.isfinite(log_odds)
-    return weights / (weights.sum(axis=(0, 2)) + np.exp(-largest))[:, None]
+def _inverse_of_triangles(lower: Floats) -> Floats:
+    """Of very many small lower triangular matrices (…, p, p), for which LAPACK is slow."""
+    inverse = np.zeros(lower.shape)
+    for a in range(lower.shape[-1]):
+        inverse[..., a, a] = 1 / lower[..., a, a]
+        for b in range(a):
+            earlier = np.einsum("...c,...c", lower[..., a, b:a], inverse[..., b:a, b])
+            inverse[..., a, b] = -earlier * inverse[..., a, a]
+    return inverse
 
 
-def _hub_odds(probability: Floats, prior_drivers: float) -> Floats:
-    """The log odds (q,) that a source gains from the number of its likely edges."""
+def _hub_odds(edges: Floats, prior_drivers: float) -> Floats:
+    """The log odds (q,) that a source gains from its expected number of edges."""
     weight = _USUAL_DRIVERS_WEIGHT
-    drivers = (probability.sum() + weight * prior_drivers) / (len(probability) + weight)
-    activity = (probability.sum(axis=0) + _HUB_PSEUDOCOUNT) / (drivers + _HUB_PSEUDOCOUNT)
+    drivers = (edges.sum() + weight * prior_drivers) / (len(edges) + weight)
+    activity = (edges + _HUB_PSEUDOCOUNT) / (drivers + _HUB_PSEUDOCOUNT)
     return np.log(activity * drivers / prior_drivers)

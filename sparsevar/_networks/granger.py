@@ -12,6 +12,7 @@ from sparsevar._networks.effects import single_effects
 from sparsevar._networks.sample import Sample, permitted
 from sparsevar._networks.wald import LEAST_FREEDOM, Columns, Tests
 from sparsevar._runtime import memory
+from sparsevar._runtime.threads import Map
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression
 
@@ -25,7 +26,7 @@ _ROWS_FOR_A_TREND = 30
 """Shorter replicates cannot tell a trend from their own persistence."""
 
 
-def directed_tests(regression: LaggedRegression, *, robust: bool) -> Tests:
+def directed_tests(regression: LaggedRegression, run: Map, *, robust: bool) -> Tests:
     """The tests of lagged effects in a :func:`plain` regression.
 
     ``robust`` ones also control for a trend, for cycles and for the target's longer lags.
@@ -68,7 +69,7 @@ def directed_tests(regression: LaggedRegression, *, robust: bool) -> Tests:
     )
     of_lags = of_lags.reshape(q, p + 1)
     extra_lag = Columns(of_lags[:, p:], _may_have_unit_root(sample)[:, None])
-    controls = _select_controls(regression, sample, len(at))
+    controls = _select_controls(regression, sample, len(at), run)
     wanted = permitted(regression) & ~np.eye(q, dtype=bool)
     return Tests(
         rows,
@@ -128,17 +129,19 @@ def _testable_rows(regression: LaggedRegression) -> Ints:
     return at
 
 
-def _select_controls(regression: LaggedRegression, sample: Sample, n: int) -> tuple[Bools, Bools]:
+def _select_controls(
+    regression: LaggedRegression, sample: Sample, n: int, run: Map
+) -> tuple[Bools, Bools]:
     """The series (q, q) that predict each target, and those that predict each source's lags."""
     allowed, p = permitted(regression), regression.p
     q = len(allowed)
     if n >= _ROWS_PER_CONTROL * q * p:
         return allowed, np.ones((q, q), bool)
-    on_target = single_effects(sample.X, sample.Y, sample.n, allowed, own=np.ones(q, bool))
+    on_target = single_effects(sample.X, sample.Y, sample.n, allowed, own=np.ones(q, bool), run=run)
     varying = np.tile(regression.stack.scaling.varies, (q, 1))
     source_controls = np.zeros((q, q), bool)
     for lag in {0, p - 1}:
-        on_source = single_effects(sample.X, sample.X[..., lag], sample.n, varying)
+        on_source = single_effects(sample.X, sample.X[..., lag], sample.n, varying, run=run)
         source_controls |= on_source.probability > _CONTROL_PROBABILITY
     return allowed & (on_target.probability > _CONTROL_PROBABILITY), source_controls
 

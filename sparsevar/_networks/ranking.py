@@ -10,6 +10,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._networks.effects import Effects, single_effects
 from sparsevar._networks.granger import directed_tests
 from sparsevar._networks.sample import Sample, permitted, plain, with_fixed_levels
+from sparsevar._runtime.threads import Map
 from sparsevar._typing import Bools, Floats, Ints
 from sparsevar._var.design import LaggedRegression, many_alike
 from sparsevar._var.fitting import Fitted
@@ -43,7 +44,11 @@ class Evidence:
 
 
 def weigh_rows(
-    regression: LaggedRegression, rows: Ints, kinds: Collection[str], candidates: Ints | None = None
+    regression: LaggedRegression,
+    rows: Ints,
+    kinds: Collection[str],
+    candidates: Ints | None = None,
+    run: Map = map,
 ) -> list[Evidence]:
     """The evidence in these rows for each kind of network, among any candidate sources."""
     stack, allowed = regression.stack, permitted(regression)
@@ -54,17 +59,24 @@ def weigh_rows(
     if regression.p > 1:
         X /= 1 + _NEXT_LAG
     lagged = single_effects(
-        X, sample.Y, sample.n, allowed, own=allowed.diagonal(), seen=seen, candidates=candidates
+        X,
+        sample.Y,
+        sample.n,
+        allowed,
+        own=allowed.diagonal(),
+        seen=seen,
+        candidates=candidates,
+        run=run,
     )
     return [
         _directed(lagged)
         if kind == "directed"
-        else _contemporaneous(lagged.residuals, sample.n, stack.scaling.varies, seen)
+        else _contemporaneous(lagged.residuals, sample.n, stack.scaling.varies, seen, run)
         for kind in kinds
     ]
 
 
-def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
+def weigh_all(fitted: Fitted, panel: Panel, run: Map) -> list[Evidence]:
     """The evidence in all rows for both networks, with likely lagged edges put to a robust test.
 
     The probabilities assume Gaussian errors, and no trend or season. So an edge may be more
@@ -72,10 +84,10 @@ def weigh_all(fitted: Fitted, panel: Panel) -> list[Evidence]:
     """
     regression = plain(fitted.regression, fitted.fit)
     rows = regression.stack.predictable(regression.order)
-    directed, contemporaneous = weigh_rows(regression, rows, NETWORKS)
+    directed, contemporaneous = weigh_rows(regression, rows, NETWORKS, run=run)
     likely = directed.probability > _LIKELY
     if len(rows) >= _ROWS_FOR_TESTS * regression.p + regression.n_free and likely.any():
-        tests = directed_tests(with_fixed_levels(fitted, panel), robust=True)
+        tests = directed_tests(with_fixed_levels(fitted, panel), run, robust=True)
         tests = replace(tests, wanted=tests.wanted & likely)
         p_value = np.array([tests(target, 1)[1] for target in range(len(likely))])
         odds = _ODDS_AT_P_OF_ONE / np.maximum(np.nan_to_num(p_value), 1e-100)
@@ -122,12 +134,14 @@ def _directed(effects: Effects) -> Evidence:
     return Evidence(effects.probability, strength, effects.sign < 0)
 
 
-def _contemporaneous(residuals: Floats, n: int, varies: Bools, seen: Floats) -> Evidence:
+def _contemporaneous(residuals: Floats, n: int, varies: Bools, seen: Floats, run: Map) -> Evidence:
     """Regress each series' shocks on the others'. A pair gets the mean of its two regressions."""
     std = np.linalg.norm(residuals, axis=0) / np.sqrt(n)
     has_shocks = varies & (std > 1e-6)
     z = np.divide(residuals, std, out=np.zeros_like(residuals), where=has_shocks)
-    effects = single_effects(z[..., None], z, n, np.outer(has_shocks, has_shocks), seen=seen)
+    effects = single_effects(
+        z[..., None], z, n, np.outer(has_shocks, has_shocks), seen=seen, run=run
+    )
     probability = (effects.probability + effects.probability.T) / 2
     size = (effects.size + effects.size.T) / 2
     signed = effects.size * effects.sign

@@ -12,6 +12,7 @@ from sparsevar._api.model import SparseVAR
 from sparsevar._data.panel import Panel
 from sparsevar._networks import edges, layout, ranking, significance
 from sparsevar._networks.ranking import Evidence
+from sparsevar._runtime import threads
 from sparsevar._typing import Floats
 from sparsevar._var.fitting import Fitted
 from sparsevar._words import NETWORKS
@@ -84,7 +85,8 @@ class Network:
 
 def both_networks(model: SparseVAR, fitted: Fitted, panel: Panel) -> dict[str, Network]:
     """For a model that was fitted to this panel."""
-    evidence = ranking.weigh_all(fitted, panel)
+    with threads.pool(threads.count(model.n_jobs)) as run:
+        evidence = ranking.weigh_all(fitted, panel, run)
     found = {kind: _network(model, kind, x) for kind, x in zip(NETWORKS, evidence, strict=True)}
     if len(panel.names) <= _MOST_TESTED:
         with suppress(ValueError):  # The rows may be too few for tests.
