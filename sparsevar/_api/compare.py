@@ -88,7 +88,7 @@ def compare(
     periods = tuple(period for job in jobs.values() for period in job.spec.periods)
     if baseline == SEASONAL and not periods:
         periods = Clock.from_panel(plan.panel).periods()
-    naive = baselines(ar_order, season_of(plan.training(0)[1], periods), plan.level)
+    naive = baselines(ar_order, season_of(plan.training(0), periods), plan.level)
     rivals = {name: Foreign(model) for name, model in models.items()}
     everyone = rivals | {name: rule for name, rule in naive.items() if name not in models}
     if baseline not in everyone:

@@ -333,11 +333,8 @@ class SparseVAR(BaseEstimator):
         The verdict allows for the number of series. ``wild_rows`` counts errors beyond about five
         standard deviations.
         """
-        fit = self._fitted
-        own_lags = sum(matrix.diagonal() != 0 for matrix in fit.process.lags)
-        periods = (*Clock.from_panel(fit.end).periods(), *self._fit_job.spec.periods)
         with self._bar("testing"):
-            return diagnose(self.residuals(y, exog), np.asarray(own_lags).tolist(), periods)
+            return self._diagnose(self.residuals(y, exog))
 
     def components(self, y: Any, exog: Any = None) -> pd.DataFrame:
         """Columns "level", "season" and "remainder", each by series.
@@ -680,6 +677,11 @@ class SparseVAR(BaseEstimator):
             self._adopt(replace(fitted.fit, notes=notes), self.get_params())
         warn_once_each(self._fit.warnings())
         return fitted
+
+    def _diagnose(self, residuals: pd.DataFrame) -> pd.DataFrame:
+        own_lags = sum(matrix.diagonal() != 0 for matrix in self._fit.process.lags)
+        periods = (*Clock.from_panel(self._fit.end).periods(), *self._fit_job.spec.periods)
+        return diagnose(residuals, np.asarray(own_lags).tolist(), periods)
 
     def _read(self, y: Any, exog: Any) -> Panel:
         """Data to fit to, without the columns of declared totals."""

@@ -102,11 +102,11 @@ def find_step(index: pd.Index) -> tuple[Step, int | None]:
 def following(index: pd.Index, step: Step, n: int) -> pd.Index:
     """The next n times. Names cannot be continued, so they give 1…n, the steps ahead."""
     if index.nlevels == 2:  # More beeps on the last day.
-        beeps = index.get_level_values(1)[-1:]
-        beeps = following(beeps, step, n) if beeps.dtype.kind == "i" else pd.RangeIndex(1, n + 1)
-        return pd.MultiIndex.from_arrays(
-            [index.get_level_values(0)[[-1] * n], beeps], names=index.names
-        )
+        days, last_beep = index.levels[0], index.levels[1][index.codes[1][-1:]]
+        numbered = last_beep.dtype.kind == "i"
+        beeps = following(last_beep, step, n) if numbered else pd.RangeIndex(1, n + 1)
+        codes = [np.full(n, index.codes[0][-1]), np.arange(n)]
+        return pd.MultiIndex([days, beeps], codes, names=index.names, verify_integrity=False)
     if not is_ordered(index):
         return pd.RangeIndex(1, n + 1, name="step")
     last, size, name = index[-1], step.size, index.name

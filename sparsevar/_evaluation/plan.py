@@ -86,16 +86,21 @@ class Plan:
             panel, lengths - np.minimum(left, due.sum(axis=0)), due, (1,), False, None, level
         )
 
-    def training(self, origin: int) -> tuple[list[int], Panel]:
-        """The numbers of the replicates that have rows at this origin, and those rows."""
-        parts = {
-            r: part.rows(0 if self.window is None else max(cut - self.window, 0), cut)
-            for r, (part, cut) in enumerate(
-                zip(self.panel.replicates, self.cuts[origin], strict=True)
-            )
-        }
-        parts = {r: part for r, part in parts.items() if len(part)}
-        return list(parts), replace(self.panel, replicates=tuple(parts.values()))
+    def present(self, origin: int) -> list[int]:
+        """The numbers of the replicates that have training rows at this origin."""
+        lengths = [len(part) for part in self.panel.replicates]
+        has_rows = self._first_rows(origin) < np.minimum(self.cuts[origin], lengths)
+        return [int(r) for r in np.flatnonzero(has_rows)]
+
+    def training(self, origin: int) -> Panel:
+        """Those replicates' training rows."""
+        firsts, cuts = self._first_rows(origin), self.cuts[origin]
+        parts = (self.panel.replicates[r].rows(firsts[r], cuts[r]) for r in self.present(origin))
+        return replace(self.panel, replicates=tuple(parts))
+
+    def _first_rows(self, origin: int) -> Ints:
+        cuts = self.cuts[origin]
+        return np.zeros_like(cuts) if self.window is None else np.maximum(cuts - self.window, 0)
 
     @cached_property
     def unit(self) -> Floats:
@@ -103,7 +108,7 @@ class Plan:
 
         A series that had not changed by then takes that of all rows, or else NaN.
         """
-        unit = self.training(0)[1].mean_change()
+        unit = self.training(0).mean_change()
         return np.where(unit > 0, unit, self.panel.mean_change()) if np.isnan(unit).any() else unit
 
     def future_exog(self, origin: int, r: int) -> Floats:

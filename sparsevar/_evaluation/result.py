@@ -42,7 +42,7 @@ class BacktestResult:
     ) -> None:
         self._plan, self._ar_order, self._periods = plan, ar_order, periods
         self._runner, parts = Runner(progress=progress), plan.panel.replicates
-        present = [plan.training(origin)[0] for origin in range(len(outcomes))]
+        present = [plan.present(origin) for origin in range(len(outcomes))]
         horizons, origins, frames = [], [], []
         for h in plan.horizons:
             scored = plan.due & (plan.cuts + h <= [len(part) for part in parts])
@@ -146,7 +146,7 @@ class BacktestResult:
         Where there is a season, "seasonal naive" repeats the last cycle.
         """
         plan = self._plan
-        rules = baselines(self._ar_order, season_of(plan.training(0)[1], self._periods), plan.level)
+        rules = baselines(self._ar_order, season_of(plan.training(0), self._periods), plan.level)
         return {
             name: BacktestResult(
                 plan, roll(rule, plan, self._runner), self._ar_order, self._periods

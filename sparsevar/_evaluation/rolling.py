@@ -27,7 +27,7 @@ def roll(
     depend on how many fits go at once.
     """
     n = len(plan.cuts)
-    rows = max(map(len, plan.training(0)[1].replicates))
+    rows = max(map(len, plan.training(0).replicates))
     length = min(max(int(rows * _NEW_SHARE), 1), _LONGEST_CHAIN)
     outcomes: dict[int, Outcome] = {}
 
@@ -59,7 +59,7 @@ class _Task:
         origins, warm_start = chain
         outcomes = []
         for origin in origins:
-            present, train = self.plan.training(origin)
+            present, train = self.plan.present(origin), self.plan.training(origin)
             future_exog = [self.plan.future_exog(origin, r) for r in present]
             outcome = self.forecaster(train, future_exog, warm_start, n_threads)
             # A refit's warm start can be large, and only the next refit needs it.

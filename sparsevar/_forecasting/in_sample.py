@@ -10,7 +10,6 @@ from sparsevar._components.means import without
 from sparsevar._data.panel import Panel
 from sparsevar._forecasting.joining import with_held_rows
 from sparsevar._forecasting.rows import read_rows, read_without_exog
-from sparsevar._typing import Floats
 from sparsevar._var.filling import fill, one_step_errors
 from sparsevar._var.fit import Fit
 from sparsevar._var.offsets import offsets
@@ -65,15 +64,15 @@ def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
     """Columns (component, series), which add up to the transformed series."""
     needs_exog = exog is not None or driven(fit)
     panel = read_rows(fit, y, exog) if needs_exog else read_without_exog(fit, y, "y")
+    return components_of(fit, panel)
+
+
+def components_of(fit: Fit, panel: Panel) -> pd.DataFrame:
+    """The same for a panel."""
     blocks = []
     for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
-        level: Floats
-        season: Floats
-        level, season, remainder = (
-            np.zeros(part.values.shape),
-            np.zeros(part.values.shape),
-            part.values,
-        )
+        remainder = part.values
+        level, season = np.zeros((2, *remainder.shape))
         if fit.components is not None:
             split = fit.components.decompose(part, panel)
             level, season, remainder = split.level, split.season, split.remainder

@@ -22,6 +22,7 @@ from sparsevar._data.tables import read_panel
 from sparsevar._data.totals import with_declared
 from sparsevar._evaluation.plan import Plan
 from sparsevar._evaluation.result import BacktestResult
+from sparsevar._forecasting import in_sample
 from sparsevar._io import export
 from sparsevar._report import networks, series, verdict
 from sparsevar._version import __version__
@@ -92,18 +93,23 @@ def report(
     with model._bar("report"):
         model = clone(model)
         fitted = model._fit_to(rows)
-        fans = model.forecast_quantiles(steps, series.probabilities(level), y, exog)
+        fans = model.forecast_quantiles(steps, series.probabilities(level), exog=exog)
         if backtest is None:
             plan = Plan.of_last_rows(panel, level)
             backtest = backtests.backtest(model._job(rows), plan, _retuning(panel))
         judged = verdict.Verdict.from_backtest(backtest)
         graphs = networks.both_networks(model, fitted, rows)
-        checks = model.diagnostics(y, exog)
+        residuals = in_sample.residuals_of(model._fitted, rows)
+        checks = model._diagnose(residuals)
+        pieces = {"error": residuals}
+        if model._fitted.components is not None:
+            split = in_sample.components_of(model._fitted, rows)
+            pieces = {name: split[name] for name in in_sample.PARTS}
         data = {
             "names": list(map(str, panel.names)),
             "level": level,
             "notes": judged.by_series(checks),
-            "replicates": series.chart_data(model, panel, y, exog, fans, backtest),
+            "replicates": series.chart_data(panel, pieces, fans, backtest),
             "networks": {kind: graph.drawn() for kind, graph in graphs.items()},
         }
     scripts = [_plotly(), _asset("page.js")]

@@ -1,20 +1,23 @@
 """The numbers behind each series' charts."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sparsevar._api.model import SparseVAR
-from sparsevar._data.panel import Panel
+from sparsevar._data.panel import Panel, Replicate
 from sparsevar._evaluation.result import BacktestResult
 from sparsevar._forecasting.marginals import tails
+from sparsevar._typing import Floats, Ints
 
 _CELLS = 200_000
 """Of the history, over all series and replicates. It bounds the size of the page."""
 _LEAST_ROWS, _MOST_ROWS = 60, 240
 _DIGITS = 4
 """Of a series' own spread."""
+_FAN = ("lower", "upper", "inner_lower", "inner_upper", "forecast")
+"""The lines at :func:`probabilities`."""
 
 
 def probabilities(level: float) -> list[float]:
@@ -23,57 +26,71 @@ def probabilities(level: float) -> list[float]:
 
 
 def chart_data(
-    model: SparseVAR, panel: Panel, y: Any, exog: Any, fans: pd.DataFrame, result: BacktestResult
+    panel: Panel, pieces: dict[str, pd.DataFrame], fans: pd.DataFrame, result: BacktestResult
 ) -> list[dict[str, Any]]:
-    """For each replicate that fits on the page, charts of times "x" and named lines by series."""
+    """For each replicate that fits on the page, charts of times "x" and named lines by series.
+
+    ``pieces`` are the series' components or errors, by name.
+    """
     q, parts = len(panel.names), panel.replicates
     parts = parts[: max(_CELLS // (q * _LEAST_ROWS), 1)]
     rows = int(np.clip(_CELLS // (q * len(parts)), _LEAST_ROWS, _MOST_ROWS))
-    if model._fitted.components is None:
-        pieces = {"error": model.residuals(y, exog)}
-    else:
-        split = model.components(y, exog)
-        pieces = {name: split[name] for name in split.columns.unique(0)}
-    first = result._horizon == result._plan.horizons[0]
-    tested = {
-        "actual": result.actuals,
-        "forecast": result.forecasts,
-        "lower": result.lower,
-        "upper": result.upper,
-    }
-    tested = {
-        key: x[first].droplevel(0) if result._plan.by_horizon else x
-        for key, x in tested.items()
-        if x is not None
-    }
-    names = ("lower", "upper", "inner_lower", "inner_upper", "forecast")
-    ahead = {name: fans.iloc[:, k :: len(names)] for k, name in enumerate(names)}
-
-    found = []
-    for part in parts:
-
-        def chart(frames: dict[str, pd.DataFrame], part: Any = part, future: bool = False) -> Any:
-            if panel.level is not None:
-                frames = {
-                    k: x[x.index.get_level_values(0).isin([part.key])].droplevel(0)
-                    for k, x in frames.items()
-                }
-            index = next(iter(frames.values())).index
-            kept = slice(None if future else -rows, None)
-            lines = {key: _rounded(x.to_numpy()[kept]) for key, x in frames.items()}
-            return {"x": _times(index, part.index, future=future)[kept], **lines}
-
-        history = {
-            "x": _times(part.index, part.index)[-rows:],
-            "actual": _rounded(part.values[-rows:]),
+    ahead = {name: fans.iloc[:, k :: len(_FAN)] for k, name in enumerate(_FAN)}
+    future, split, tested = (_Lines.from_frames(x, panel) for x in (ahead, pieces, _tested(result)))
+    return [
+        {
+            "name": str(part.key),
+            "history": {
+                "x": _times(part.index[-rows:], part.index),
+                "actual": _rounded(part.values[-rows:]),
+            },
+            "future": future.chart(part, len(fans), future=True),
+            "parts": split.chart(part, rows),
+            "tested": tested.chart(part, rows),
         }
-        charts = {
-            "future": chart(ahead, future=True),
-            "parts": chart(pieces),
-            "tested": chart(tested),
+        for part in parts
+    ]
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Named tables (n, q) that share their rows, of all replicates."""
+
+    tables: dict[str, Floats]
+    times: pd.Index
+    rows_of: dict[Any, Ints] | None
+    """Each replicate's rows, by its key. None if there are no replicates."""
+
+    @classmethod
+    def from_frames(cls, frames: dict[str, pd.DataFrame], panel: Panel) -> Self:
+        tables = {name: frame.to_numpy() for name, frame in frames.items()}
+        index = next(iter(frames.values())).index
+        if panel.level is None:
+            return cls(tables, index, None)
+        codes, keys = index.get_level_values(0).factorize()
+        rows_of: dict[Any, Ints] = {
+            key: np.flatnonzero(codes == code) for code, key in enumerate(keys)
         }
-        found.append({"name": str(part.key), "history": history, **charts})
-    return found
+        return cls(tables, index.droplevel(0), rows_of)
+
+    def chart(self, part: Replicate, n_rows: int, *, future: bool = False) -> dict[str, Any]:
+        """The last rows of one replicate."""
+        rows: Ints = np.arange(len(self.times))
+        if self.rows_of is not None:
+            rows = self.rows_of.get(part.key, rows[:0])
+        rows = rows[-n_rows:]
+        lines = {name: _rounded(table[rows]) for name, table in self.tables.items()}
+        return {"x": _times(self.times[rows], part.index, future=future), **lines}
+
+
+def _tested(result: BacktestResult) -> dict[str, pd.DataFrame]:
+    """The backtest's tables at its shortest horizon."""
+    frames = {"actual": result.actuals, "forecast": result.forecasts}
+    if result.lower is not None and result.upper is not None:
+        frames |= {"lower": result.lower, "upper": result.upper}
+    if not result._plan.by_horizon:
+        return frames
+    return {name: frame.loc[result._plan.horizons[0]] for name, frame in frames.items()}
 
 
 def _times(index: pd.Index, known: pd.Index, *, future: bool = False) -> list[Any]:

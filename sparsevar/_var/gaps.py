@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, lapack
-from scipy.sparse import csc_array, csr_array, eye_array, kron
+from scipy.sparse import coo_array, csc_array, csr_array
 
 from sparsevar._runtime import memory
 from sparsevar._solvers.banded import invert_within_band
@@ -82,7 +82,7 @@ def condition(
     has_prior = ~np.isnan(initial_values)
 
     on_values, on_errors = _effects(process, response, span)
-    on_weighted_errors = kron(eye_array(span), process.precision, "csr") @ on_errors
+    on_weighted_errors = _weighted(on_errors, process.precision)
     bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(len(rows))).max())
     memory.require(
         60 * len(rows) * (bandwidth + on_weighted_errors.nnz / q),
@@ -98,30 +98,47 @@ def condition(
     return Posterior(cho_solve_banded((factor, False), -gradient), factor)
 
 
-def _effects(process: Process, response: Floats, span: int) -> tuple[csr_array, csr_array]:
+def _effects(process: Process, response: Floats, span: int) -> tuple[csc_array, csc_array]:
     """What a unit in series j adds to the remainders and to the errors of ``span`` rows.
 
     Both are (span · q, q), with a column for each j and the rows one below another.
     """
-    q, cells = process.q, np.arange(response.size)
-    on_values = csr_array((response.ravel(), (cells, cells % q)), (span * q, q))
-    on_errors = on_values
+    q, delays = process.q, np.arange(len(response))[:, None]
+    series = np.tile(np.arange(q), len(response))
+    rows, columns, values = [np.arange(response.size)], [series], [response.ravel()]
     for lag, matrix in enumerate(process.lags, 1):
-        on_errors = on_errors - kron(eye_array(span, k=-lag), matrix, "csr") @ on_values
-    return on_values, on_errors
+        targets = np.repeat(np.arange(q), np.diff(matrix.indptr))
+        rows.append(((delays + lag) * q + targets).ravel())
+        columns.append(np.tile(matrix.indices, len(response)))
+        values.append((-response[:, matrix.indices] * matrix.data).ravel())
+    on_values = coo_array((values[0], (rows[0], series)), (span * q, q))
+    where = np.concatenate(rows), np.concatenate(columns)
+    on_errors = coo_array((np.concatenate(values), where), (span * q, q)).tocsc()
+    on_errors.eliminate_zeros()
+    return on_values.tocsc(), on_errors
 
 
-def _jacobian(effects: csr_array, rows: Ints, series: Ints, among: Ints) -> csc_array:
+def _weighted(on_errors: csc_array, precision: csr_array) -> csc_array:
+    """``(I ⊗ Ω) @ on_errors``."""
+    q, span = precision.shape[0], on_errors.shape[0] // precision.shape[0]
+    offsets = np.arange(span)[:, None]
+    starts = (offsets * precision.nnz + precision.indptr[:-1]).ravel()
+    data, indices = np.tile(precision.data, span), (offsets * q + precision.indices).ravel()
+    return csc_array((data, indices, np.append(starts, len(data))), (span * q,) * 2) @ on_errors
+
+
+def _jacobian(effects: csc_array, rows: Ints, series: Ints, among: Ints) -> csc_array:
     """The ``effects`` of each gap on the sorted rows ``among``, (len(among) · q, gaps)."""
-    q = effects.shape[1]
-    entries = csc_array(effects)[:, series].tocoo()
-    delay, affected = np.divmod(entries.row, q)
+    q, of_gaps = effects.shape[1], effects[:, series]
+    gap = np.repeat(np.arange(len(rows)), np.diff(of_gaps.indptr))
+    delay, affected = np.divmod(of_gaps.indices, q)
     place = np.full(rows[-1] - rows[0] + effects.shape[0] // q, -1)
     place[among - rows[0]] = np.arange(len(among))
-    block = place[rows[entries.col] - rows[0] + delay]
+    block = place[rows[gap] - rows[0] + delay]
     wanted = block >= 0
-    where = (block * q + affected)[wanted], entries.col[wanted]
-    return csc_array((entries.data[wanted], where), (len(among) * q, len(rows)))
+    starts = np.searchsorted(gap[wanted], np.arange(len(rows) + 1))
+    entries = of_gaps.data[wanted], (block * q + affected)[wanted], starts
+    return csc_array(entries, (len(among) * q, len(rows)))
 
 
 def _banded_cholesky(matrix: csc_array, bandwidth: int) -> Floats:
