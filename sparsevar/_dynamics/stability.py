@@ -1,11 +1,17 @@
 """Whether a process's shocks die out."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from sparsevar._var.process import CLEARLY_EXPLOSIVE, Process
 from sparsevar._warnings import warn
+
+_LARGEST_DENSE = 2000
+"""The size of a companion matrix whose eigenvalues all take seconds. Beyond, ARPACK finds a few."""
+_ROOTS, _RESTARTS = 6, 300
+"""Asking for several roots keeps ARPACK from missing the largest among close ones."""
 
 
 def spectral_radius(process: Process) -> float:
@@ -18,12 +24,36 @@ def spectral_radius(process: Process) -> float:
     radius = 0.0
     for label in np.unique(labels[graph.sum(axis=1) > 0]):
         members = np.flatnonzero(labels == label)
-        companion = np.eye(len(members) * process.p, k=-len(members))
-        companion[: len(members)] = np.hstack(
-            [a[members][:, members].toarray() for a in process.lags]
-        )
-        radius = max(radius, float(np.abs(np.linalg.eigvals(companion)).max()))
+        lags = [matrix[members][:, members] for matrix in process.lags]
+        radius = max(radius, _largest_root(lags))
     return radius
+
+
+def _largest_root(lags: list[csr_array]) -> float:
+    """The spectral radius of one component's companion matrix."""
+    q = lags[0].shape[0]
+    size = q * len(lags)
+    if size <= _LARGEST_DENSE:
+        companion = np.eye(size, k=-q)
+        companion[:q] = np.hstack([matrix.toarray() for matrix in lags])
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+    sparse = vstack([hstack(lags), eye_array(size - q, size)], "csr")
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        roots = eigs(
+            sparse,
+            _ROOTS,
+            v0=start,
+            ncv=10 * _ROOTS,
+            tol=1e-9,
+            maxiter=_RESTARTS,
+            return_eigenvectors=False,
+        )
+    except ArpackNoConvergence as error:
+        raise ValueError(
+            f"The largest root of {q:,} linked series could not be told from the next ones."
+        ) from error
+    return float(np.abs(roots).max())
 
 
 def warn_if_explosive(process: Process, steps: int) -> None:

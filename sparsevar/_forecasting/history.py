@@ -53,19 +53,15 @@ class FilledHistory:
         process, gaps = fit.process, (rows + first, series)
         values = np.array(part.values, dtype=float)
         values[gaps] = _guess(fit, panel, part)[gaps]
-        filter_response, part = (
-            _filter_response(fit, rows, len(part) - first),
-            replace(part, values=values),
-        )
+        part = replace(part, values=values)
+        filter_response = _filter_response(fit, rows, len(part) - first)
         depth = np.minimum(part.depth[first:], np.arange(len(part) - first) - fit.lost)
         predictable = np.flatnonzero(depth >= process.order)
         starts = _unseen_starts(fit, *gaps, len(part))
         unknowns = np.r_[np.full(len(starts), -1), rows], np.r_[starts, series]
-        growth = (
-            np.zeros(process.q, bool)
-            if fit.components is None
-            else fit.components.transforms.links == GROWTH
-        )
+        growth = np.zeros(process.q, bool)
+        if fit.components is not None:
+            growth = fit.components.transforms.links == GROWTH
         limit = np.where(growth, _GROWTH_STRIDE / process.scaling.scale, np.inf)
 
         for _ in range(_GROWTH_STEPS if growth[series].any() else 1):
@@ -90,8 +86,7 @@ class FilledHistory:
         """(T, q) the standardized standard deviations of the gaps, and zero elsewhere."""
         found = np.zeros(self.part.values.shape)
         if self.posterior is not None:
-            band = self.posterior.band()
-            found[self.rows, self.series] = np.sqrt(band[-len(self.rows) :, band.shape[1] // 2])
+            found[self.rows, self.series] = np.sqrt(self.posterior.variances()[-len(self.rows) :])
         return found
 
     def state_root(self) -> Floats:

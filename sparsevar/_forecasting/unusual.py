@@ -1,11 +1,8 @@
 """Histories that end unlike anything in training: wild values, new levels and runs of zeros."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sparsevar import _checks
-from sparsevar._solvers.glasso import diagonal
 from sparsevar._typing import Bools, Floats
 from sparsevar._var.fit import Fit
 from sparsevar._warnings import warn
@@ -46,8 +43,7 @@ def run_within_range(fit: Fit, start: Floats, drift: Floats) -> Floats:
     inside = start if fit.usual_range is None or not fit.guarded else start.clip(*fit.usual_range)
     path = process.run(inside, drift)
     if (inside != start).any():
-        alone = replace(process, lags=tuple(diagonal(matrix.diagonal()) for matrix in process.lags))
-        path += alone.run(start - inside, np.zeros_like(drift))
+        path += process.without_links().run(start - inside, np.zeros_like(drift))
     return path
 
 

@@ -41,8 +41,11 @@ def _added_by_shocks(linear: LinearForecast, variance: Floats | None) -> Floats:
     """What one step's shocks add then and later, with these variances or else with Ω's."""
     process = linear.fit.process
     share = process.scaling.varies if variance is None else variance / process.shock_variance
-    states = propagate(linear.fit, [process.overlaid_cholesky * np.sqrt(share * 1.0)[:, None]])
-    return require_finite(_squares(islice(states, linear.steps)))
+    added = np.zeros(linear.centre.shape)
+    for root in process.marginal_roots():
+        states = propagate(linear.fit, [root * np.sqrt(share, dtype=float)[:, None]])
+        added += _squares(islice(states, linear.steps))
+    return require_finite(added)
 
 
 def _of_shocks(linear: LinearForecast, added: Floats) -> Floats:

@@ -16,6 +16,8 @@ from sparsevar._var.stack import Stack
 
 _DRAWS = 4
 """Of the gaps, for a sampled covariance. Their noise averages out over the many series."""
+_ONE_DRAW_SUFFICES = 2000
+"""From so many series on. Each draw takes as much memory as the lagged rows themselves."""
 
 
 def with_first_fills(stack: Stack) -> Stack:
@@ -73,7 +75,8 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
     if not len(rows):
         return stack
     errors = partial(one_step_errors, stack, process)
-    posterior = condition(process, rows, series, stack.predictable(process.order), errors)
+    predictable = stack.predictable(process.order)
+    posterior = condition(process, rows, series, predictable, errors, may_part=not exact)
 
     def in_place(values: Floats) -> csr_array:
         return csr_array((values, (rows, series)), stack.values.shape)
@@ -82,7 +85,8 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
     if exact:
         covariance = Exact(rows, series, posterior.band(), process.q)
     else:
-        noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS)) / np.sqrt(_DRAWS)
+        draws = _DRAWS if process.q < _ONE_DRAW_SUFFICES else 1
+        noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), draws)) / np.sqrt(draws)
         covariance = Sampled(rows, tuple(map(in_place, posterior.deviations(noise).T)))
     return replace(stack, fill=in_place(posterior.mean), gap_covariance=covariance)
 

@@ -19,6 +19,8 @@ from sparsevar._var.process import Process
 
 _MOST_EXACT, _SKETCH = 1000, 200
 """Beyond so many gaps, so many seeded draws give their standard deviations to about 5%."""
+_LARGEST_BAND = 30_000_000
+"""The entries of H that take about two gigabytes to form."""
 
 
 @dataclass(frozen=True)
@@ -28,21 +30,34 @@ class Posterior:
     mean: Floats
     factor: Floats
     """U, banded, with ``H = UᵀU``."""
+    places: Ints | None = None
+    """Each gap's place in U, if they stand there series by series."""
 
     def deviations(self, noise: Floats) -> Floats:
         """Turn white noise (gaps, r) into deviations from the mean."""
-        return np.asarray(lapack.dtbtrs(self.factor, noise)[0])
+        found = np.asarray(lapack.dtbtrs(self.factor, noise)[0])
+        return found if self.places is None else found[self.places]
+
+    def variances(self) -> Floats:
+        """That of each gap."""
+        found = self.band()[:, len(self.factor) - 1]
+        return found if self.places is None else found[self.places]
 
     def last(self, n: int) -> Floats:
         """(n, r) a square root of the covariance of the last n gaps; for very many, a sketch."""
-        noise = np.eye(min(n, _MOST_EXACT))
-        if n > _MOST_EXACT:
-            noise = np.random.default_rng(0).choice([-1.0, 1.0], (n, _SKETCH)) / np.sqrt(_SKETCH)
+        if self.places is not None:
+            return self.deviations(_sketch(len(self.mean)))[-n:]
+        noise = np.eye(n) if n <= _MOST_EXACT else _sketch(n)
         return np.asarray(lapack.dtbtrs(self.factor[:, -n:], noise)[0])
 
     def band(self) -> Floats:
         """The covariance of nearby gaps, laid out as by :func:`invert_within_band`."""
         return invert_within_band(np.ascontiguousarray(self.factor.T))
+
+
+def _sketch(n: int) -> Floats:
+    """Seeded noise (n, r) whose covariance is about the identity."""
+    return np.random.default_rng(0).choice([-1.0, 1.0], (n, _SKETCH)) / np.sqrt(_SKETCH)
 
 
 @dataclass(frozen=True)
@@ -62,11 +77,15 @@ def condition(
     predictable: Ints,
     errors: Callable[[Ints], Floats],
     through: Remainders | None = None,
+    *,
+    may_part: bool = True,
 ) -> Posterior:
     """The posterior of the gaps ``(rows[a], series[a])``, which are sorted by row.
 
     ``predictable`` lists the rows that have a full past, and ``errors`` gives their one-step errors
-    with u at zero. Any other row is a priori standard normal.
+    with u at zero. Any other row is a priori standard normal. With ``may_part``, very many gaps
+    are filled series by series: the other series still drive them, but their later values and
+    their shocks tell nothing.
     """
     q = process.q
     response = np.ones((1, q)) if through is None else through.filter_response
@@ -81,9 +100,14 @@ def condition(
         initial_values = through.z[initial].ravel()
     has_prior = ~np.isnan(initial_values)
 
+    bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(len(rows))).max())
+    places = None
+    if may_part and len(rows) * bandwidth > _LARGEST_BAND:
+        process, bandwidth = process.without_links(), span
+        by_series = _series_by_series(series)
+        rows, series, places = rows[by_series], series[by_series], np.argsort(by_series)
     on_values, on_errors = _effects(process, response, span)
     on_weighted_errors = _weighted(on_errors, process.precision)
-    bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(len(rows))).max())
     memory.require(
         60 * len(rows) * (bandwidth + on_weighted_errors.nnz / q),
         f"Filling {len(rows):,} missing values",
@@ -91,11 +115,21 @@ def condition(
     )
     J = _jacobian(on_errors, rows, series, predicted)
     weighted_J = _jacobian(on_weighted_errors, rows, series, predicted)
-    prior_J = _jacobian(on_values, rows, series, initial)[has_prior]
+    hessian, gradient = J.T @ weighted_J, weighted_J.T @ errors(predicted).ravel()
+    if has_prior.any():
+        prior_J = _jacobian(on_values, rows, series, initial)[has_prior]
+        hessian += prior_J.T @ prior_J
+        gradient += prior_J.T @ initial_values[has_prior]
 
-    factor = _banded_cholesky(J.T @ weighted_J + prior_J.T @ prior_J, bandwidth)
-    gradient = weighted_J.T @ errors(predicted).ravel() + prior_J.T @ initial_values[has_prior]
-    return Posterior(cho_solve_banded((factor, False), -gradient), factor)
+    factor = _banded_cholesky(hessian, bandwidth)
+    mean = cho_solve_banded((factor, False), -gradient)
+    return Posterior(mean if places is None else mean[places], factor, places)
+
+
+def _series_by_series(series: Ints) -> Ints:
+    """The order that puts each series' gaps together, and keeps the series as they first come."""
+    _, first_gap, which = np.unique(series, return_index=True, return_inverse=True)
+    return np.argsort(first_gap[which], kind="stable")
 
 
 def _effects(process: Process, response: Floats, span: int) -> tuple[csc_array, csc_array]:
@@ -132,9 +166,9 @@ def _jacobian(effects: csc_array, rows: Ints, series: Ints, among: Ints) -> csc_
     q, of_gaps = effects.shape[1], effects[:, series]
     gap = np.repeat(np.arange(len(rows)), np.diff(of_gaps.indptr))
     delay, affected = np.divmod(of_gaps.indices, q)
-    place = np.full(rows[-1] - rows[0] + effects.shape[0] // q, -1)
-    place[among - rows[0]] = np.arange(len(among))
-    block = place[rows[gap] - rows[0] + delay]
+    place = np.full(np.ptp(rows) + effects.shape[0] // q, -1)
+    place[among - rows.min()] = np.arange(len(among))
+    block = place[rows[gap] - rows.min() + delay]
     wanted = block >= 0
     starts = np.searchsorted(gap[wanted], np.arange(len(rows) + 1))
     entries = of_gaps.data[wanted], (block * q + affected)[wanted], starts

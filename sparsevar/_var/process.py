@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, repeat
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -13,12 +13,17 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._solvers.glasso import invert
+from sparsevar._solvers.glasso import diagonal, invert
 from sparsevar._typing import Floats
 
 CLEARLY_EXPLOSIVE = 1.01
 """A smaller growth a step may be that of a unit root, as power iteration measures it."""
 _POWER_STEPS = 300
+"""Enough to tell a growth of 1% a step from none."""
+_LARGEST_EXACT_ROOT, _PROJECTED_WIDTH = 4000**2, 256
+"""The cells that a forecast's variances can follow in seconds, and the columns used beyond."""
+_CELLS_PER_PART = 1 << 19
+"""A moving season holds a cycle of such parts at once."""
 
 
 @dataclass(frozen=True)
@@ -74,15 +79,25 @@ class Process:
         where = np.concatenate(rows), np.concatenate(columns)
         return coo_array((np.concatenate(values), where), (self.q, self.q)).tocsr()
 
-    @cached_property
-    def overlaid_cholesky(self) -> Floats:
-        """That root as (q, r), in which series that neither B nor Ω ever links share columns.
+    def marginal_roots(self) -> Iterator[Floats]:
+        """Narrow parts (q, r) of a root of Ω⁻¹ that gives each series its variance at any step.
 
-        It gives every series its own variances, at any step, and r is only the largest linked set.
+        Series that neither B nor Ω ever links share columns, so there are only as many as the
+        largest linked set has. Where that is too many, a seeded random projection stands in. It is
+        exact at the first step, and later gives standard deviations to about 1%.
         """
-        _, labels = connected_components(
-            sum(map(abs, self.lags), abs(self.precision)), directed=False
-        )
+        width = max(_CELLS_PER_PART // self.q, 1)
+        for first in range(0, self._marginal_root.shape[1], width):
+            yield self._marginal_root[:, first : first + width]
+
+    @cached_property
+    def _marginal_root(self) -> Floats:
+        links = sum(map(abs, self.lags), abs(self.precision))
+        _, labels = connected_components(links, directed=False)
+        if self.q * np.bincount(labels).max() > _LARGEST_EXACT_ROOT:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.q, _PROJECTED_WIDTH))
+            root = self.cholesky @ signs
+            return np.asarray(root * np.sqrt(self.shock_variance / (root**2).sum(axis=1))[:, None])
         order = np.argsort(labels, kind="stable")
         place = np.empty(self.q, np.int64)
         place[order] = np.arange(self.q) - np.searchsorted(labels[order], labels[order])
@@ -90,6 +105,11 @@ class Process:
         overlaid = np.zeros((self.q, place.max() + 1))
         overlaid[entries.row, place[entries.col]] = entries.data
         return overlaid
+
+    def without_links(self) -> Self:
+        """The process in which each series has only its own lags and its own shocks."""
+        lags = tuple(diagonal(matrix.diagonal()) for matrix in self.lags)
+        return replace(self, lags=lags, precision=diagonal(1 / self.shock_variance))
 
     @cached_property
     def shock_variance(self) -> Floats:
