@@ -52,7 +52,8 @@ def estimate(
         def fit(responses: Ints) -> Estimate:
             problem = grouping(responses), priors(responses, tuning.anchored)
             own_tuning = tuning.with_responses(responses)
-            return engine.fit(samples.with_responses(responses), *problem, settings, 1, own_tuning)
+            found = engine.fit(samples.with_responses(responses), *problem, settings, 1, own_tuning)
+            return replace(found, last_round=None)  # Those of all blocks would have q × d weights.
 
         for part in run(fit, blocks[len(parts) :]):
             parts.append(part)

@@ -12,9 +12,11 @@ from sparsevar._solvers.vector import LANES, aligned
 from sparsevar._typing import Bools, Floats, Ints
 
 _ENTRIES_PER_CHUNK = 1 << 20
-_ROUGH = 1e-3
-"""A tolerance for which gradients in single precision will do."""
+"""Of the gradients that are held at once."""
+_ROUGH = 1e-5
+"""From this tolerance on, gradients in single precision err by a small part of it."""
 _FIRST_PACKED = 128
+"""The coefficients of a working set for which there is room at first."""
 
 
 class EquationSolver:
@@ -115,11 +117,15 @@ def _response_unit(moments: Moments, anchor: csr_array) -> Floats:
 
 
 def _blocks(moments: Moments, starts: Ints, penalty: Penalty) -> Blocks:
-    sizes = np.diff(starts)
-    grams = {
-        int(m): moments.gram(starts[:-1][sizes == m, None] + np.arange(m)) for m in np.unique(sizes)
-    }
-    return decompose(starts, grams, penalty)
+    """The groups' decomposed Gram matrices, which are made once for a sample's predictors."""
+    key = starts.tobytes(), penalty
+    if key not in moments.of_predictors:
+        sizes, grams = np.diff(starts), {}
+        for m in np.unique(sizes):
+            grams[int(m)] = moments.gram(starts[:-1][sizes == m, None] + np.arange(m))
+        moments.of_predictors[key] = decompose(starts, grams, penalty)
+    found: Blocks = moments.of_predictors[key]
+    return found
 
 
 def _arrays(matrix: csr_array) -> Sparse:

@@ -10,9 +10,10 @@ wide  Xᵀ / √n      Yᵀ / √n      Rᵀ / √n, the residuals
 ====  ===========  ===========  ==========================
 """
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -38,6 +39,8 @@ class Moments:
     targets: Floats
     yy: Floats | None
     """YᵀY / n in the Gram form; None marks the wide form."""
+    of_predictors: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What solvers have derived from the predictors alone, which serves any responses."""
 
     @classmethod
     def from_data(cls, X: Floats, Y: Floats, n: int, *, wide: bool) -> Self:
@@ -50,7 +53,7 @@ class Moments:
     def with_responses(self, responses: Ints) -> Self:
         """Those of these responses alone."""
         yy = None if self.yy is None else self.yy[np.ix_(responses, responses)]
-        return type(self)(self.n, self.rows, self.targets[responses], yy)
+        return type(self)(self.n, self.rows, self.targets[responses], yy, self.of_predictors)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -102,15 +105,16 @@ class Moments:
 
     def rough_gradient(self, state: Floats) -> Floats:
         """The wide form's, to six digits and twice as fast, if single precision can hold it."""
-        if self._single is None:
+        if not self._fits_single_precision:
             return self.gradient(state)
-        return np.asarray(state.astype(np.float32) @ self._single)
+        if "single" not in self.of_predictors:
+            self.of_predictors["single"] = np.array(self.rows.T, np.float32, order="C")
+        return np.asarray(state.astype(np.float32) @ self.of_predictors["single"])
 
     @cached_property
-    def _single(self) -> Floats | None:
+    def _fits_single_precision(self) -> bool:
         sizes = np.concatenate([self.x_variance, self.y_variance])
-        held = (np.abs(np.log10(sizes[sizes > 0])) < 20).all()
-        return np.array(self.rows.T, np.float32, order="C") if held else None
+        return bool((np.abs(np.log10(sizes[sizes > 0])) < 20).all())
 
     def residual_variance(self, coef: csr_array) -> Floats:
         """(q,) mean squared residuals."""
