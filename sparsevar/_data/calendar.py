@@ -15,6 +15,8 @@ from sparsevar._warnings import warn
 
 _HOUR = 1.01 / 24
 """In days: how far daylight saving moves a local time that is given in UTC."""
+_SHORTEST_MONTH = 25
+"""In days, from a late business day of one month to an early one of the next."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,8 @@ def as_times(index: pd.Index) -> pd.Index:
         return parse_times(index)
     if kind in ("date", "datetime", "datetime64") and not isinstance(index, pd.DatetimeIndex):
         return pd.DatetimeIndex(list(index), name=index.name)
-    if kind in ("integer", "floating", "mixed-integer-float") and not isinstance(
-        index, pd.RangeIndex
-    ):
+    numeric = kind in ("integer", "floating", "mixed-integer-float")
+    if numeric and not isinstance(index, pd.RangeIndex):
         return index.astype(np.int64 if kind == "integer" else float)
     return index
 
@@ -142,9 +143,8 @@ def comes_next(index: pd.Index, step: Step, time: pd.Index) -> bool:
 
 def locate(index: pd.Index, times: pd.Index) -> Ints:
     """The positions of times in a sorted index, or −1. Decimals need agree only to rounding."""
-    if "f" in (index.dtype.kind, times.dtype.kind) and {index.dtype.kind, times.dtype.kind} <= {
-        *"if"
-    }:
+    kinds = {index.dtype.kind, times.dtype.kind}
+    if kinds in ({"f"}, {"i", "f"}):
         nearby = {"method": "nearest", "tolerance": rounding(index if len(index) > 1 else times)}
         return np.asarray(index.astype(float).get_indexer(times.astype(float), **nearby))
     return np.asarray(index.get_indexer(times))
@@ -168,20 +168,19 @@ def _following_dates(last: pd.Timestamp, size: Any, n: int) -> pd.DatetimeIndex:
         return pd.date_range(last, periods=n + 1, freq=size)[1:]
     # Days and longer steps follow the wall clock across changes of daylight saving time.
     wall = last.tz_localize(None)
+    time_of_day = wall - wall.normalize()
     if isinstance(size, Timetable):
         dates = size.following(wall, n)
     elif isinstance(size, tuple):
         months = np.datetime64(wall, "M") + np.arange(n // len(size) + 3)[:, None]
         days = months.astype("datetime64[D]")
         days = np.minimum(days[:-1] + (np.array(size) - 1), days[1:] - 1).ravel()
-        dates = pd.DatetimeIndex(days[days > np.datetime64(wall, "D")][:n]) + (
-            wall - wall.normalize()
-        )
+        dates = pd.DatetimeIndex(days[days > np.datetime64(wall, "D")][:n]) + time_of_day
     elif isinstance(size, offsets.CustomBusinessDay):
         days = np.busday_offset(
             wall.date(), size.n * np.arange(1, n + 1), "backward", busdaycal=size.calendar
         )
-        dates = pd.DatetimeIndex(days) + (wall - wall.normalize())
+        dates = pd.DatetimeIndex(days) + time_of_day
     elif type(size) is pd.DateOffset:
         dates = pd.DatetimeIndex(
             [wall + pd.DateOffset(k * size.n, **size.kwds) for k in range(1, n + 1)]
@@ -214,12 +213,7 @@ def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
         return Step(frequency), None
     wall = index.tz_localize(None)
     days = np.diff(wall.to_numpy()) / np.timedelta64(1, "D")
-    monthly = len(days) and days.min() >= 25
-    if (
-        not len(days)
-        or days.min() < 0.9
-        or (np.abs(days - days.round()).max() > _HOUR and not monthly)
-    ):
+    if not _are_whole_days(days):
         if timetable := Timetable.find(index):
             return Step(timetable, exact=False), None
         return _clock_step(index) if frequency is None else (Step(frequency), None)
@@ -231,6 +225,13 @@ def _calendar_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
     return Step(offsets.Day(round(size)), exact), gap
 
 
+def _are_whole_days(days: Floats) -> bool:
+    """Whether these distances between rows are days or more, whatever the time of day."""
+    if not len(days) or days.min() < 0.9:
+        return False
+    return bool(days.min() >= _SHORTEST_MONTH or np.abs(days - days.round()).max() <= _HOUR)
+
+
 def _clock_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
     size, exact, gap = _spacing(np.asarray((index[1:] - index[:-1]).total_seconds()))
     tick = max(pd.Timedelta(seconds=size).as_unit(index.unit), pd.Timedelta(1, index.unit))
@@ -240,7 +241,7 @@ def _clock_step(index: pd.DatetimeIndex) -> tuple[Step, int | None]:
 def _month_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
     """Once in some months, or on the same few days of each."""
     days, months = np.diff(wall) / np.timedelta64(1, "D"), np.asarray(12 * wall.year + wall.month)
-    if days.min() >= 25 and np.diff(months).all():
+    if days.min() >= _SHORTEST_MONTH and np.diff(months).all():
         size, exact, gap = _spacing(np.diff(months).astype(float))
         for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
             if all(map(kind().is_on_offset, wall)):
@@ -256,18 +257,13 @@ def _month_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
 
 def _weekday_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
     """The same days of each week, with holidays. A closure of a week or more is a gap."""
-    dates, counts = (
-        wall.to_numpy().astype("datetime64[D]"),
-        np.bincount(wall.day_of_week, minlength=7),
-    )
+    dates = wall.to_numpy().astype("datetime64[D]")
+    counts = np.bincount(wall.day_of_week, minlength=7)
     mask = 3 * counts > counts.max()
     if len(wall) < 2 * mask.sum():  # Too few rows to show an unusual week.
         mask = np.arange(7) < 5
-        if (
-            counts[5:].any()
-            or len(wall) < 3
-            or (len(wall) < 6 and (np.diff(dates).astype(int) == 1).all())
-        ):
+        within_one_week = len(wall) < 6 and (np.diff(dates).astype(int) == 1).all()
+        if counts[5:].any() or len(wall) < 3 or within_one_week:
             return None
     if not 1 < mask.sum() < 7:
         return None

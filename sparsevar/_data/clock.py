@@ -63,19 +63,18 @@ class Clock:
             found = [1 / days, 7 / days]
         elif isinstance(origin, pd.TimedeltaIndex):
             found = []
+        elif days == 1:
+            found = [7, _YEAR]
         else:
-            found = [7 / days] * (days == 1) + [_YEAR / days]
+            found = [_YEAR / days]
         return tuple(round(float(period), 6) for period in found if period >= 2)
 
     @property
     def days_per_row(self) -> int:
         """The days that a dated row covers, at least one."""
-        dated = isinstance(_stamps(self.origin), pd.DatetimeIndex)
-        if (
-            self.step is None
-            or not dated
-            or isinstance(self.step.size, Timetable | offsets.BusinessDay)
-        ):
+        if self.step is None or not isinstance(_stamps(self.origin), pd.DatetimeIndex):
+            return 1
+        if isinstance(self.step.size, Timetable | offsets.BusinessDay):
             return 1
         return max(round(self._days), 1)
 
@@ -107,16 +106,14 @@ class Clock:
         assert self.step is not None
         ahead = _stamps(calendar.following(_naive(self.origin), self.step, 25))
         days = float((ahead[-1] - ahead[0]) / pd.Timedelta(days=1) / 24)
-        if 14 < days < 16 and isinstance(
-            self.step.size, offsets.SemiMonthBegin | offsets.SemiMonthEnd
-        ):
+        semimonthly = isinstance(self.step.size, offsets.SemiMonthBegin | offsets.SemiMonthEnd)
+        if semimonthly and 14 < days < 16:
             return _YEAR / 24
         if isinstance(self.step.size, tuple):
             return _YEAR / 12 / len(self.step.size)
         months = days / _YEAR * 12
-        return (
-            _YEAR / 12 * round(months) if abs(months / max(round(months), 1) - 1) < 0.01 else days
-        )
+        whole_months = abs(months / max(round(months), 1) - 1) < 0.01
+        return _YEAR / 12 * round(months) if whole_months else days
 
 
 def _naive(index: pd.Index) -> pd.Index:

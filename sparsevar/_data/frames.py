@@ -23,12 +23,8 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
         data = with_pandas_index(data)
         if isinstance(data.index, pd.RangeIndex):
             data.attrs[BY_POSITION] = True
-    if (
-        data.index.names != [None]
-        or data.index.dtype.kind != "i"
-        or data.empty
-        or not data.columns.is_unique
-    ):
+    has_index = data.index.names != [None] or data.index.dtype.kind != "i"
+    if has_index or data.empty or not data.columns.is_unique:
         return data
     # A series of the model is no key, whatever its name.
     others = {x: dtype for x, dtype in data.dtypes.items() if names is None or x not in names}
@@ -42,13 +38,10 @@ def indexed(data: Any, role: str, names: pd.Index | None) -> Any:
         return data
     table = data.apply(calendar.plain).set_axis(range(1, len(data) + 1))
     wide = names is not None and names.isin(data.columns).all()
-    found = keys.arrange(
-        table,
-        keys.Roles(
-            columns=list(names) if wide and names is not None else None,
-            long=False if wide else None,
-        ),
+    roles = (
+        keys.Roles(columns=list(names), long=False) if wide and names is not None else keys.Roles()
     )
+    found = keys.arrange(table, roles)
     found.attrs = {k: v for k, v in data.attrs.items() if k != BY_POSITION}
     if not dated and not foreign:
         guesses.say(
@@ -77,10 +70,8 @@ def _is_key(name: Any, data: pd.DataFrame) -> bool:
 
 
 def _column(series: Any) -> Any:
+    if series.dtype.is_integer() and not series.null_count():
+        return series.to_numpy()
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        return (
-            series
-            if series.dtype.is_integer() and not series.null_count()
-            else series.cast(nw.Float64)
-        ).to_numpy()
+        return series.cast(nw.Float64).to_numpy()
     return pd.Series(series.to_list())

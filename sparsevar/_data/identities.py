@@ -1,7 +1,6 @@
 """Finding the columns that are sums of others, or that add up to a constant as shares do."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -30,10 +29,8 @@ def find_totals(panel: Panel) -> Totals:
         tolerance = rounding_error(values[:, used], relation[used])
         remainder = values @ relation
         middle = np.median(remainder)
-        if (
-            np.abs(remainder - middle).max() > tolerance
-            or used[[c for c in columns if c >= 0]].any()
-        ):
+        uses_a_total = used[[column for column in columns if column != CONSTANT]].any()
+        if uses_a_total or np.abs(remainder - middle).max() > tolerance:
             continue
         if remainder.std() > _UNEXPLAINED * values[:, used].std(axis=0).max():
             continue
@@ -45,10 +42,9 @@ def find_totals(panel: Panel) -> Totals:
             rows.append(relation.clip(0))
             columns.append(int(relation.argmin()))
             constants.append(0.0)
-    if not rows or np.array(rows)[:, [c for c in columns if c >= 0]].any():
+    if not rows or np.array(rows)[:, [column for column in columns if column != CONSTANT]].any():
         return none
-    found = csr_array(np.array(rows)), np.array(columns), np.array(constants)
-    return replace(none, weights=found[0], columns=found[1], constants=found[2])
+    return Totals(csr_array(np.array(rows)), np.array(columns), np.array(constants), none.declared)
 
 
 def redundant_series(panel: Panel) -> Bools:

@@ -27,6 +27,8 @@ _SERIES, _VALUE = re.compile("series(id)?|variable|gene|uniqueid"), re.compile("
 _ROW_NUMBERS = ("", "unnamed0", "index", "level0")
 """The headings under which pandas and R write them."""
 _TOTALS = re.compile("(grand)?total|sum|mean|average")
+_STRAY = 0.1
+"""Fewer repeated rows than this share are slips or a clock change, and no series of their own."""
 
 
 @dataclass(frozen=True)
@@ -96,18 +98,16 @@ def joined(table: pd.DataFrame, names: list[Any]) -> pd.Index:
     )
     if texts.str.fullmatch(r"[1-9][0-9]*\.0").all():
         texts = texts.str.removesuffix(".0")
-    return (
-        texts.astype(np.int64) if texts.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all() else texts
-    )[codes]
+    if texts.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+        return texts.astype(np.int64)[codes]
+    return texts[codes]
 
 
 def fewest(table: pd.DataFrame, names: list[Any], others: pd.Index) -> list[Any]:
     """The columns, at least one, that are needed beside ``others`` to tell the rows apart."""
 
     def distinct(kept: list[Any]) -> int:
-        return len(
-            pd.MultiIndex.from_arrays([others.factorize()[0], *(table[x] for x in kept)]).unique()
-        )
+        return len(_keys_of_rows(table, kept, others).unique())
 
     kept, most = list(names), distinct(names)
     last_first = names[::-1]
@@ -118,12 +118,11 @@ def fewest(table: pd.DataFrame, names: list[Any], others: pd.Index) -> list[Any]
 
 
 def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
-    while (
-        len(table) > 2
-        and table.shape[1]
-        and _TOTALS.fullmatch(key(last := table.iloc[-1, 0]))
-        and not mostly(table.iloc[:-1, 0], is_name)
-    ):
+    """The table without last rows such as "Total", under a first column of times."""
+    while len(table) > 2 and table.shape[1]:
+        last = table.iloc[-1, 0]
+        if not _TOTALS.fullmatch(key(last)) or mostly(table.iloc[:-1, 0], is_name):
+            break
         guesses.say(f"Row {table.index[-1]} ({last!r}) was skipped.")
         table = table.iloc[:-1]
     return table
@@ -138,12 +137,10 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
     if replicate is None:
         named = [x for x in free if REPLICATE.fullmatch(key(x)) or (key(x) == "id" and beep)]
         replicate = [x for x in named if 2 * table[x].nunique() <= len(table)][:1]
+    if time is None and beep and (day or not table.duplicated(replicate + beep).any()):
+        time = day + beep
     if time is None:
-        time = (
-            day + beep
-            if beep and (day or not table.duplicated(replicate + beep).any())
-            else times.find(table[[x for x in free if x not in replicate]], roles.notation)
-        )
+        time = times.find(table[[x for x in free if x not in replicate]], roles.notation)
     levels = {}
     if replicate:
         levels["replicate"] = joined(
@@ -157,15 +154,13 @@ def _levels(table: pd.DataFrame, roles: Roles) -> tuple[dict[str, pd.Index], lis
     if columns:
         levels["time"] = times.read(columns, roles.notation, roles.dayfirst, roles.epoch)
     rest = [x for x in rest if x not in time + replicate]
-    if (
-        time
-        and rest
-        and key(rest[0]) in _ROW_NUMBERS
-        and rest[0] == table.columns[0]
-        and table[rest[0]].map(heading).str.isdigit().all()
-    ):
+    if time and rest and rest[0] == table.columns[0] and _numbers_rows(table[rest[0]]):
         rest.pop(0)
     return levels, rest
+
+
+def _numbers_rows(column: pd.Series) -> bool:
+    return key(column.name) in _ROW_NUMBERS and bool(column.map(heading).str.isdigit().all())
 
 
 def _without_merged_cells(keys: pd.DataFrame) -> pd.DataFrame:
@@ -200,7 +195,7 @@ def _series_keys(
     one_name_and_a_value = len(rest) == 2 and len(names) == 1 and _names_series(table[names[0]])
     if not asked and index.is_unique and not one_name_and_a_value:
         return [x for x in names if key(x) == "uniqueid"]
-    if not asked and 0 < index.duplicated().mean() < 0.1:  # Stray duplicates, or a clock change.
+    if not asked and 0 < index.duplicated().mean() < _STRAY:
         return []
     if names and _tell_apart(table, names, index):
         return fewest(table, names, index)
@@ -223,8 +218,12 @@ def _names_series(column: pd.Series) -> bool:
 
 def _tell_apart(table: pd.DataFrame, names: list[Any], index: pd.Index) -> bool:
     """Whether these columns tell nearly all rows of one time apart. A few may be duplicates."""
-    keys = pd.MultiIndex.from_arrays([index.factorize()[0], *(table[x] for x in names)])
-    return bool(keys.duplicated().mean() < 0.1)
+    return bool(_keys_of_rows(table, names, index).duplicated().mean() < _STRAY)
+
+
+def _keys_of_rows(table: pd.DataFrame, names: list[Any], index: pd.Index) -> pd.MultiIndex:
+    """Each row's place in the index, and its cells in these columns."""
+    return pd.MultiIndex.from_arrays([index.factorize()[0], *(table[name] for name in names)])
 
 
 def _without_remarks(table: pd.DataFrame, names: list[Any], roles: Roles) -> list[Any]:
@@ -264,10 +263,8 @@ def _pivot(
             f"{_checks.listing(series)} was read as naming series; set replicate if it names "
             "replicates."
         )
-    (row, _), (column, names) = (
-        index.factorize(),
-        joined(roles.labelled(table, series), series).astype(str).factorize(),
-    )
+    row, _ = index.factorize()
+    column, names = joined(roles.labelled(table, series), series).astype(str).factorize()
     if (repeated := pd.Index(row * len(names) + column).duplicated()).any():
         at = int(repeated.argmax())
         raise ValueError(
@@ -294,7 +291,8 @@ def _selected(names: list[Any], columns: list[Any] | None) -> list[Any]:
             "columns names series that the file lacks: "
             f"{_checks.listing(absent)}.{_checks.hint(absent[0], names)}"
         )
-    if not (names := names if columns is None else columns):
+    names = names if columns is None else columns
+    if not names:
         raise ValueError("The file has times but no series. Check its separator, or set sep.")
     if "" in names:
         raise ValueError("The first column has no name. Name it, or set time='' if it is the time.")
@@ -310,10 +308,10 @@ def _complete(column: pd.Series) -> pd.Series:
 def _index(levels: dict[str, pd.Index], n: int) -> pd.Index:
     if "replicate" not in levels:
         return levels.get("time", pd.RangeIndex(n))
-    counted = pd.Series(0, range(n)).groupby(levels["replicate"].to_numpy()).cumcount()
-    return pd.MultiIndex.from_arrays(
-        list((levels | {"time": levels.get("time", pd.Index(counted, name="time"))}).values())
-    )
+    if "time" not in levels:
+        counted = pd.Series(0, range(n)).groupby(levels["replicate"].to_numpy()).cumcount()
+        levels = levels | {"time": pd.Index(counted, name="time")}
+    return pd.MultiIndex.from_arrays(list(levels.values()))
 
 
 def _restarts(index: pd.Index, values: Any, roles: Roles) -> pd.Index:
@@ -322,11 +320,8 @@ def _restarts(index: pd.Index, values: Any, roles: Roles) -> pd.Index:
         return index
     starts = np.r_[True, np.diff(index) <= 0]
     named = (np.diff(values)[:, ~starts[1:]] == 0).all(axis=1) & (np.ptp(values, axis=1) > 0)
-    if (
-        (index[starts] != index[0]).any()
-        or np.bincount(starts.cumsum())[1:].min() < 3
-        or named.any()
-    ):
+    shortest = np.bincount(starts.cumsum())[1:].min()
+    if (index[starts] != index[0]).any() or shortest < 3 or named.any():
         return index
     guesses.say(
         f"Time starts again, so the rows were read as {starts.sum()} replicates; set replicate to "

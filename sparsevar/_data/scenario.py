@@ -26,12 +26,7 @@ def read_given(given: Any, panel: Panel, times: list[pd.Index]) -> list[Floats]:
 def _pieces(given: Any, names: pd.Index, steps: int) -> list[pd.DataFrame]:
     """Frames with some of the series as columns."""
     if isinstance(given, Mapping):
-        return [
-            (x if isinstance(x, pd.Series) else pd.Series([x] * steps if np.isscalar(x) else x))
-            .to_frame()
-            .set_axis(pd.Index([name], tupleize_cols=False), axis=1)
-            for name, x in given.items()
-        ]
+        return [_one_series(name, values, steps) for name, values in given.items()]
     if isinstance(given, pd.Series):
         by_series = given.name not in list(names) and given.index.isin(names).any()
         return [given.to_frame().T.reset_index(drop=True) if by_series else given.to_frame()]
@@ -44,6 +39,13 @@ def _pieces(given: Any, names: pd.Index, steps: int) -> list[pd.DataFrame]:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"given must be a DataFrame or a dict, not {type(given).__name__}.")
     return [frame]
+
+
+def _one_series(name: Hashable, values: Any, steps: int) -> pd.DataFrame:
+    """A frame of one column. A single number holds at every step."""
+    if not isinstance(values, pd.Series):
+        values = pd.Series([values] * steps if np.isscalar(values) else values)
+    return values.to_frame().set_axis(pd.Index([name], tupleize_cols=False), axis=1)
 
 
 def _of_replicate(frame: pd.DataFrame, key: Hashable, panel: Panel, times: pd.Index) -> Any:

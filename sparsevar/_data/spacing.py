@@ -62,17 +62,12 @@ def unevenness(index: pd.Index, step: Step) -> str | None:
     times = _numbers(index)
     if times is not None:
         index, step = pd.Index(times), Step(1, exact=False)
-    if (
-        step.exact
-        or isinstance(step.size, BusinessDay | Timetable)
-        or not calendar.is_ordered(index)
-    ):
+    has_holidays = isinstance(step.size, BusinessDay | Timetable)
+    if step.exact or has_holidays or not calendar.is_ordered(index):
         return None
-    distances = (
-        pd.Index(np.diff(index.asi8))
-        if isinstance(index, pd.PeriodIndex)
-        else index[1:] - index[:-1]
-    )
+    if isinstance(index, pd.PeriodIndex):
+        index = pd.Index(index.asi8)
+    distances = index[1:] - index[:-1]
     wide = len(distances) and distances.max() > _UNEVEN * distances.min()
     return f"{distances.min()} to {distances.max()}" if wide else None
 

@@ -73,11 +73,8 @@ def read_tables(
     own = names is None
     for key, part in parts.items():
         where = _where(key, level)
-        part = (
-            part
-            if level is None or not isinstance(data, list | tuple)
-            else frames.indexed(part, role, None if own else names)
-        )
+        if level is not None and isinstance(data, list | tuple):
+            part = frames.indexed(part, role, None if own else names)
         if own and names is not None and isinstance(part, pd.DataFrame):
             extra = [name for name in part.columns if name not in names]
             if extra:
@@ -170,11 +167,9 @@ def _select(frame: pd.DataFrame, role: str, names: pd.Index | None) -> pd.DataFr
     positions = frame.columns.to_flat_index().get_indexer(names.to_flat_index())
     if (positions < 0).any():
         absent, spare = names[positions < 0], frame.columns[~frame.columns.isin(names)]
-        near = (
-            f" It has {_checks.listing(spare)}.{_checks.hint(spare[0], absent)}"
-            if len(spare)
-            else ""
-        )
+        near = ""
+        if len(spare):
+            near = f" It has {_checks.listing(spare)}.{_checks.hint(spare[0], absent)}"
         raise ValueError(f"{role} lacks the series {_checks.listing(absent)}.{near}")
     return frame.iloc[:, positions]
 

@@ -55,36 +55,41 @@ def find(table: pd.DataFrame, notation: Notation) -> list[Any]:
     stated = [name for name in table if TIME.fullmatch(key(name))]
     if dated := [name for name, column in table.items() if mostly(column, is_date)]:
         clocks = [name for name, column in table.items() if mostly(column, is_clock)]
-        return (
-            dated[:1] + clocks[: ":" not in str(table[dated[0]].iloc[0]).removesuffix("00:00:00")]
-        )
+        has_own_clock = ":" in str(table[dated[0]].iloc[0]).removesuffix("00:00:00")
+        return dated[:1] if has_own_clock else dated[:1] + clocks[:1]
     for parts in _PARTS if "year" in named else ():
         count = next((k for k, part in enumerate(parts) if part not in named), len(parts))
         if count and not stated:
             return [named[part] for part in ("year", *parts[:count])]
+    if list(map(key, stated)) == ["period"] and "year" in named:
+        return [named["year"], *stated]
     if stated or table.shape[1] < 2:
-        return (
-            [named["year"]] if list(map(key, stated)) == ["period"] and "year" in named else []
-        ) + stated[:1]
+        return stated[:1]
     name, first = next(iter(table.items()))
     if mostly(first, is_name):
         if "year" in named and not first.is_unique:
             return [named["year"]]
-        return [name] * (key(name) in COUNTER or all(STAGE.fullmatch(str(x)) for x in first))
-    values = notation.floats(first)
+        are_stages = all(STAGE.fullmatch(str(cell)) for cell in first)
+        return [name] if key(name) in COUNTER or are_stages else []
+    return [name] if _counts_time(first, notation) else []
+
+
+def _counts_time(column: pd.Series, notation: Notation) -> bool:
+    """Whether a first column of numbers is the time, by its order and its heading or form."""
+    name, values = column.name, notation.floats(column)
     steps = np.diff(pd.unique(values))
     if len(steps) and ((steps > 0).all() or (steps < 0).all()):
         if key(name) in COUNTER:
-            return [name]
+            return True
         if len(steps) > 3 and _are_compact(pd.Index(values)):
             guesses.say(f"Column {name!r} was read as the time; set time=False if it is a series.")
-            return [name]
+            return True
         if len(steps) > 3 and np.ptp(steps) == 0:
             guesses.say(
                 f"Column {name!r} was read as a series, but counts like a time. If it is one, set "
                 f"time={name!r}; if not, time=False."
             )
-    return []
+    return False
 
 
 def read(
@@ -123,9 +128,8 @@ def _joined(
             raise ValueError("time must name a date and a time of day, or a year and its parts.")
         if not mostly(second, is_clock):
             return (days + pd.to_timedelta(notation.floats(second), "h")).rename(first.name)
-        return parse_times(
-            pd.Index(days.strftime("%Y-%m-%d ") + second.astype(str).to_numpy())
-        ).rename(first.name)
+        stamps = pd.Index(days.strftime("%Y-%m-%d ") + second.astype(str).to_numpy())
+        return parse_times(stamps).rename(first.name)
     years, unit = [f"{x:g}" for x in notation.floats(first)], key(second.name)
     if "week" in unit:
         return week_starts(notation.floats(first), notation.floats(second)).rename(second.name)

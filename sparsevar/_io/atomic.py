@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 _MOST_LINKS = 40
+"""Linux follows no more."""
 
 
 @contextmanager
@@ -27,10 +28,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = target.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist.")
-    draft, old = (
-        target.with_name(f".{uuid.uuid4().hex}.tmp"),
-        target.stat() if target.exists() else None,
-    )
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    old = target.stat() if target.exists() else None
     mode = 0o666 if old is None else 0o600
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:

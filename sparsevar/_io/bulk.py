@@ -18,6 +18,7 @@ from sparsevar._data.numbers import Notation, tidy
 from sparsevar._runtime import threads
 
 HEAD, TAIL = 120, 20
+"""The lines at the ends, which hold any titles and notes."""
 _LEAST_BYTES = 50_000
 """A shorter middle is as quickly read cell by cell."""
 _PIECE = 2**22

@@ -79,11 +79,9 @@ def read_series(
     _checks.choice("layout", layout, LAYOUTS)
     if isinstance(columns, str):
         raise TypeError("columns must be a list of names.")
-    rows = (
-        None
-        if header is None
-        else sorted(_checks.integer("header", x, 0) for x in _listed(header) or [None])
-    )
+    rows = None
+    if header is not None:
+        rows = sorted(_checks.integer("header", row, 0) for row in _listed(header) or [None])
     number = None if table is None else _checks.integer("table", table, 1)
     dayfirst = None if dayfirst is None else _checks.flag("dayfirst", dayfirst)
     decimal = None if decimal is None else _checks.choice("decimal", decimal, (".", ","))
@@ -136,14 +134,10 @@ def _cells(
         with suppress(ValueError), guesses.tentative() as keep:
             ends = find_table(source.ends(), header, number, delimited=True)
             mark = decimal or find_decimal((column for _, column in ends.items()), source.sep)
-            settled = (
-                decimal
-                or "," in (source.sep, mark)
-                or any(map(_has_decimals, ends.to_numpy().ravel()))
-            )
-            whole = (
-                source.middle.insert(ends, source.sep, Notation(mark, marks)) if settled else None
-            )
+            has_decimals = any(map(_has_decimals, ends.to_numpy().ravel()))
+            whole = None
+            if decimal or "," in (source.sep, mark) or has_decimals:  # The ends settle the mark.
+                whole = source.middle.insert(ends, source.sep, Notation(mark, marks))
             if whole is not None:
                 keep()
                 return whole, partial(source.middle.as_written, ends, source.sep), mark
@@ -152,8 +146,11 @@ def _cells(
 
 
 def _listed(given: Any) -> list[Any] | None:
-    if given is None or given is False:
-        return None if given is None else []
+    """An argument as a list, of which False is the empty one."""
+    if given is None:
+        return None
+    if given is False:
+        return []
     return list(given) if pd.api.types.is_list_like(given) else [given]
 
 

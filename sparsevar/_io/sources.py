@@ -134,9 +134,9 @@ def _typed(kind: str, read: Callable[..., statistical.Labelled], *arguments: Any
     table = frame.apply(plain).set_axis(range(1, len(frame) + 1))
 
     def labelled(name: str) -> pd.Series | None:
-        return (
-            table[name].map(lambda code: labels[name].get(code, code)) if name in labels else None
-        )
+        if name not in labels:
+            return None
+        return table[name].map(lambda code: labels[name].get(code, code))
 
     return Source(table, labelled)
 

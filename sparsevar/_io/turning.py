@@ -18,46 +18,59 @@ _YEAR_NOTE = re.compile(r"^(\d{4}) \[YR\d{4}\]$")
 def upright(table: pd.DataFrame, roles: Roles, *, transposed: bool) -> tuple[pd.DataFrame, Roles]:
     """The table with a row per time."""
     headings = [_YEAR_NOTE.sub(r"\1", keys.heading(name)) for name in table.columns]
-    first = table.iloc[:, 0]
-    parts = [k for k, x in enumerate(headings) if looks_like_time(f"2000 {x}")]
-    if (
-        not transposed
-        and len(parts) in (4, 12)
-        and first.head(50).map(keys.heading).str.fullmatch(r"[12]\d{3}").all()
-    ):
-        guesses.say(
-            "The columns were read as parts of each year; set layout='wide' if they are series."
-        )
-        times = [f"{keys.heading(year)} {headings[k]}" for year in first for k in parts]
-        long = pd.DataFrame(
-            {"time": times, "value": table.iloc[:, parts].to_numpy().ravel()},
-            table.index.repeat(len(parts)),
-            dtype=object,
-        )
-        seen = ~long["value"].map(is_missing).to_numpy(bool)
-        span = pd.PeriodIndex(parse_times(pd.Index(times)))
-        return long[(span >= span[seen].min()) & (span <= span[seen].max())], roles
+    if not transposed and (parts := _parts_of_years(table, headings)):
+        return _year_by_year(table, headings, parts), roles
     timed = [is_number(x) or looks_like_time(x) or bool(STAGE.fullmatch(x)) for x in headings]
-    count = max(timed.index(True, 1) if any(timed[1:]) else 1, 1)
+    n_labels = timed.index(True, 1) if any(timed[1:]) else 1
+    ends_in_times = all(timed[n_labels:])
     if not transposed:
-        if table.shape[1] < 2 or not mostly(first, is_name):
+        if table.shape[1] < 2 or not mostly(table.iloc[:, 0], is_name):
             return table, roles
-        if not (all(timed[count:]) and not table.iloc[:, :count].duplicated().any()):
-            named = TIME.fullmatch(key(first.name)) or key(first.name) in COUNTER - {""}
-            if (
-                first.is_unique
-                and not named
-                and not all(STAGE.fullmatch(str(x)) for x in first)
-                and not any(mostly(x, looks_like_time) for _, x in table.astype(str).items())
-            ):
-                raise ValueError(
-                    f"The first column holds text, such as {first.iloc[0]!r}. If it names the "
-                    "series, set layout='transposed'; if it labels the times, set "
-                    f"time={first.name!r}."
-                )
+        if not ends_in_times or table.iloc[:, :n_labels].duplicated().any():
+            _require_clear_first_column(table)
             return table, roles
-    count = count if all(timed[count:]) else 1
-    labels = table.iloc[:, :count]
+    turned = _turned(table, headings, n_labels if ends_in_times else 1, roles)
+    return turned, replace(roles, series=None, long=False, labels=Roles.labels)
+
+
+def _parts_of_years(table: pd.DataFrame, headings: list[str]) -> list[int]:
+    """The columns of the quarters or months, if the table has a row for each year."""
+    parts = [k for k, x in enumerate(headings) if looks_like_time(f"2000 {x}")]
+    if len(parts) not in (4, 12):
+        return []
+    starts_with_years = table.iloc[:50, 0].map(keys.heading).str.fullmatch(r"[12]\d{3}").all()
+    return parts if starts_with_years else []
+
+
+def _year_by_year(table: pd.DataFrame, headings: list[str], parts: list[int]) -> pd.DataFrame:
+    """One series of all the years' parts, from its first value to its last."""
+    guesses.say(
+        "The columns were read as parts of each year; set layout='wide' if they are series."
+    )
+    times = [f"{keys.heading(year)} {headings[k]}" for year in table.iloc[:, 0] for k in parts]
+    columns = {"time": times, "value": table.iloc[:, parts].to_numpy().ravel()}
+    long = pd.DataFrame(columns, table.index.repeat(len(parts)), dtype=object)
+    seen = ~long["value"].map(is_missing).to_numpy(bool)
+    periods = pd.PeriodIndex(parse_times(pd.Index(times)))
+    return long[(periods >= periods[seen].min()) & (periods <= periods[seen].max())]
+
+
+def _require_clear_first_column(table: pd.DataFrame) -> None:
+    """Refuse a first column of text that may as well name the series as label the times."""
+    first = table.iloc[:, 0]
+    named_as_time = TIME.fullmatch(key(first.name)) or key(first.name) in COUNTER - {""}
+    if named_as_time or not first.is_unique or all(STAGE.fullmatch(str(x)) for x in first):
+        return
+    if not any(mostly(column, looks_like_time) for _, column in table.astype(str).items()):
+        raise ValueError(
+            f"The first column holds text, such as {first.iloc[0]!r}. If it names the series, set "
+            f"layout='transposed'; if it labels the times, set time={first.name!r}."
+        )
+
+
+def _turned(table: pd.DataFrame, headings: list[str], n_labels: int, roles: Roles) -> pd.DataFrame:
+    """The transposed table, whose series are named by its first ``n_labels`` columns."""
+    labels = table.iloc[:, :n_labels]
     chosen = roles.series or keys.fewest(labels, list(labels), pd.Index(np.zeros(len(table))))
     if not roles.series and (labels[chosen] == "").all(axis=1).any():
         chosen = list(labels)  # Or a row would have no name.
@@ -66,9 +79,7 @@ def upright(table: pd.DataFrame, roles: Roles, *, transposed: bool) -> tuple[pd.
     written = roles.labelled(labels, chosen).to_numpy()
     names = [" ".join(map(keys.heading, row)).strip() for row in written]
     replicated = keys.REPLICATE.fullmatch(key(headings[0])) and "time" in map(key, names)
-    cells = np.vstack(
-        [np.array(headings[count:], dtype=object), table.iloc[:, count:].to_numpy(object)]
-    )
+    times = np.array(headings[n_labels:], dtype=object)
+    cells = np.vstack([times, table.iloc[:, n_labels:].to_numpy(object)])
     columns = pd.Index([headings[0] if replicated else "time", *names], dtype=object)
-    turned = pd.DataFrame(cells.T, range(count + 1, len(headings) + 1), columns, object)
-    return turned, replace(roles, series=None, long=False, labels=Roles.labels)
+    return pd.DataFrame(cells.T, range(n_labels + 1, len(headings) + 1), columns, object)
