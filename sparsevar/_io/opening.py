@@ -52,7 +52,6 @@ _VERSION_1 = {
     "spread": False,
     "givens": False,
     "means": False,
-    "notes": None,
 }
 """What the keys that version 2 added would have held."""
 
@@ -68,17 +67,11 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict
                 document = json.loads(bundle.read(DOCUMENT))
                 _expect(document["format"] == FORMAT and document["version"] >= 1, "its format")
                 if document["version"] <= VERSION:
+                    document = _upgraded(document)
                     params = {key: decode(value) for key, value in document["params"].items()}
                     _expect(params.keys() <= defaults.keys(), "its settings")
-                    params = (
-                        {"replicate_means": "common"} if document["version"] == 1 else {}
-                    ) | params
-                    document = (_VERSION_1 if document["version"] == 1 else {}) | document
-                    return (
-                        document["class"],
-                        defaults | params,
-                        _fit(document, _array_reader(bundle)),
-                    )
+                    fit = _fit(document, _array_reader(bundle))
+                    return document["class"], defaults | params, fit
         except MemoryError:
             raise
         except Exception as error:  # Damage can surface in any of the decoders, as any error.
@@ -89,6 +82,14 @@ def read(path: str | PathLike[str], defaults: dict[str, Any]) -> tuple[str, dict
         f"{path} has format version {document['version']}, from a newer sparsevar; this one reads "
         f"up to version {VERSION}. Upgrade sparsevar to open it."
     )
+
+
+def _upgraded(document: dict[str, Any]) -> dict[str, Any]:
+    """A document of version 1 as version 2 would have it. What later ones add is optional."""
+    if document["version"] > 1:
+        return document
+    params = {"replicate_means": "common"} | document["params"]
+    return _VERSION_1 | document | {"params": params, "notes": _version_1_notes(document)}
 
 
 def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
@@ -105,54 +106,57 @@ def _array_reader(bundle: zipfile.ZipFile) -> _ArrayReader:
 
 def _fit(document: dict[str, Any], array: _ArrayReader) -> Fit:
     end = _end(document, array)
-    process = _process(document["p"], len(end.names), len(end.exog_names), array)
+    q, m = len(end.names), len(end.exog_names)
+    process = _process(document["p"], q, m, array)
+    lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
+    initial_rows = components = None
+    if document["givens"]:
+        first = array("series/first", (len(lengths), process.order, q))
+        initial_rows = InitialRows(first, array("exog/all", (lengths.sum(), m)))
+    if document["components"]:
+        components = _components(document["components"], q, m, array)
+    _expect(all(isinstance(text, str) for text in document["notes"].values()), "a note")
+    return Fit(
+        process=process,
+        report=_report(document),
+        end=end,
+        lengths=lengths,
+        filled=array("filled", (q,)),
+        lag_scores=np.array(decode(document["lag_scores"]), dtype=float).ravel(),
+        initial_rows=initial_rows,
+        components=components,
+        shock_model=_shock_model(q, array) if document["spread"] else None,
+        notes=document["notes"],
+        means=_means(len(lengths), q, array) if document["means"] else None,
+        stated_totals=_totals(document, q, array),
+        stated_bounds=_bounds(q, array) if document.get("bounds") else None,
+        aggregates=_aggregates(document, q, array),
+        usual_range=array("series/range", (2, q)) if document.get("range") else None,
+        guarded=bool(document.get("guarded")),
+    )
+
+
+def _report(document: dict[str, Any]) -> Report:
     fields: dict[str, Any] = {key: document[key] for key in REPORT}
     for key in CURVES:
         fields[key] = {column: np.array(decode(values)) for column, values in document[key].items()}
+        _expect(len(set(map(len, fields[key].values()))) < 2, "a curve")
     penalties = {key: document["tuning"][key] for key in TUNING}
-    report = Report(Tuning(**penalties, anchored=bool(document["tuning"]["prior"])), **fields)
-    _expect(all(len({len(v) for v in document[key].values()}) < 2 for key in CURVES), "a curve")
-    lengths = np.array([part["length"] for part in document["replicates"]], dtype=int)
-    scores = np.array(decode(document["lag_scores"]), dtype=float).ravel()
-    q, m, givens, components, spread = process.q, len(end.exog_names), None, None, None
-    if document["givens"]:
-        first = array("series/first", (len(lengths), process.order, q))
-        givens = InitialRows(first, array("exog/all", (lengths.sum(), m)))
-    if document["components"]:
-        components = _components(document["components"], q, m, array)
-    if document["spread"]:
-        spread = ShockModel(*(array(f"spread/{key}", (*lead, q)) for key, lead in SPREAD.items()))
-        _expect(
-            spread.usual.min() > 0 and 0 <= spread.tail.min() <= spread.tail.max() <= 1, "a tail"
-        )
-    means = None
-    if document["means"]:
-        shapes = dict.fromkeys(MEANS, (q,)) | dict.fromkeys(OFFSETS, (len(lengths), q))
-        means = Means(*(array(f"means/{key}", shape) for key, shape in shapes.items()))
-        _expect(
-            min(means.between.min(), means.within.min(), means.offset_variances.min()) >= 0,
-            "a mean",
-        )
-    notes = _version_1_notes(document) if document["notes"] is None else document["notes"]
-    _expect(all(isinstance(text, str) for text in notes.values()), "a note")
-    return Fit(
-        process,
-        report,
-        end,
-        lengths,
-        array("filled", (q,)),
-        scores,
-        givens,
-        components,
-        spread,
-        notes,
-        means,
-        _totals(document, q, array),
-        _bounds(q, array) if document.get("bounds") else None,
-        _aggregates(document, q, array),
-        array("series/range", (2, q)) if document.get("range") else None,
-        bool(document.get("guarded")),
-    )
+    return Report(Tuning(**penalties, anchored=bool(document["tuning"]["prior"])), **fields)
+
+
+def _shock_model(q: int, array: _ArrayReader) -> ShockModel:
+    model = ShockModel(*(array(f"spread/{key}", (*lead, q)) for key, lead in SPREAD.items()))
+    _expect(model.usual.min() > 0 and 0 <= model.tail.min() <= model.tail.max() <= 1, "a tail")
+    return model
+
+
+def _means(n_replicates: int, q: int, array: _ArrayReader) -> Means:
+    shapes = dict.fromkeys(MEANS, (q,)) | dict.fromkeys(OFFSETS, (n_replicates, q))
+    means = Means(*(array(f"means/{key}", shape) for key, shape in shapes.items()))
+    variances = means.between, means.within, means.offset_variances
+    _expect(all(variance.min() >= 0 for variance in variances), "a mean")
+    return means
 
 
 def _totals(document: dict[str, Any], q: int, array: _ArrayReader) -> Totals | None:

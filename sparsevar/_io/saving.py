@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
@@ -99,51 +99,59 @@ def _describe(components: Components) -> dict[str, Any]:
 
 
 def _arrays(fit: Fit) -> dict[str, Any]:
+    """The bundle's arrays, by their names."""
     process, parts = fit.process, fit.end.replicates
-    sparse = {f"lag_{lag}": matrix for lag, matrix in enumerate(process.lags, 1)}
-    sparse["precision"] = process.precision
-    scalings = {"series": process.scaling, "exog": process.exog_scaling}
-    return {
-        **{f"{name}/{key}": getattr(x, key) for name, x in sparse.items() for key in CSR},
-        **{f"{name}/{key}": getattr(x, key) for name, x in scalings.items() for key in SCALING},
+    arrays = {}
+    for lag, matrix in enumerate(process.lags, 1):
+        arrays |= _fields(f"lag_{lag}/", matrix, CSR)
+    arrays |= _fields("precision/", process.precision, CSR)
+    arrays |= _fields("series/", process.scaling, SCALING)
+    arrays |= _fields("exog/", process.exog_scaling, SCALING)
+    arrays |= {
         "series/end": np.vstack([part.values for part in parts]),
         "exog/end": np.vstack([part.exog for part in parts]),
         "exog/coef": process.exog,
         "intercept": process.intercept,
         "error_variance": process.error_variance,
         "filled": fit.filled,
-        **dict(_optional_arrays(fit)),
     }
-
-
-def _optional_arrays(fit: Fit) -> Iterator[tuple[str, Any]]:
     if fit.initial_rows is not None:
-        yield from {
-            "series/first": fit.initial_rows.first,
-            "exog/all": fit.initial_rows.exog,
-        }.items()
+        arrays |= {"series/first": fit.initial_rows.first, "exog/all": fit.initial_rows.exog}
     if fit.shock_model is not None:
-        yield from ((f"spread/{key}", getattr(fit.shock_model, key)) for key in SPREAD)
+        arrays |= _fields("spread/", fit.shock_model, SPREAD)
     if fit.means is not None:
         for key, field in (MEANS | OFFSETS).items():
-            yield f"means/{key}", getattr(fit.means, field)
+            arrays[f"means/{key}"] = getattr(fit.means, field)
     if fit.usual_range is not None:
-        yield "series/range", fit.usual_range
+        arrays["series/range"] = fit.usual_range
     if fit.stated_totals is not None:
-        yield from ((f"totals/{key}", getattr(fit.totals, key)) for key in ("columns", "constants"))
-        yield from ((f"totals/{key}", getattr(fit.totals.weights, key)) for key in CSR)
+        arrays |= _fields("totals/", fit.totals, ("columns", "constants"))
+        arrays |= _fields("totals/", fit.totals.weights, CSR)
     if fit.stated_bounds is not None:
-        yield from ((f"bounds/{key}", getattr(fit.bounds, key)) for key in BOUNDS)
+        arrays |= _fields("bounds/", fit.bounds, BOUNDS)
     if fit.aggregates is not None:
-        yield from ((f"sums/{key}", getattr(fit.aggregates.weights, key)) for key in CSR)
-        yield "sums/likeness", fit.aggregates.likeness
-        yield from ((f"aggregates/{key}", x) for key, x in _arrays(fit.aggregates.fit).items())
-    if (parts := fit.components) is not None:
-        named = {key: getattr(parts.transforms, key) for key in TRANSFORMS}
-        named |= {key: getattr(parts, key) for key in ("line", "rates", "effect", "exog_mean")}
-        named |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
-        named |= {f"exog_season_{k}": x.profile for k, x in enumerate(parts.exog_seasons, 1)}
-        if parts.holidays is not None:
-            named |= {f"holiday_{key}": getattr(parts.holidays, key) for key in HOLIDAYS}
-        named["shut"] = None if parts.shut is None else parts.shut.profile
-        yield from ((f"components/{key}", x) for key, x in named.items() if x is not None)
+        arrays |= _fields("sums/", fit.aggregates.weights, CSR)
+        arrays["sums/likeness"] = fit.aggregates.likeness
+        arrays |= {f"aggregates/{key}": x for key, x in _arrays(fit.aggregates.fit).items()}
+    if fit.components is not None:
+        arrays |= {f"components/{key}": x for key, x in _component_arrays(fit.components).items()}
+    return arrays
+
+
+def _component_arrays(parts: Components) -> dict[str, Any]:
+    arrays = _fields("", parts.transforms, TRANSFORMS)
+    if parts.line is not None:
+        arrays["line"] = parts.line
+    arrays |= _fields("", parts, ("rates", "effect", "exog_mean"))
+    arrays |= {f"season_{k}": season.profile for k, season in enumerate(parts.seasons, 1)}
+    arrays |= {f"exog_season_{k}": x.profile for k, x in enumerate(parts.exog_seasons, 1)}
+    if parts.holidays is not None:
+        arrays |= _fields("holiday_", parts.holidays, HOLIDAYS)
+    if parts.shut is not None:
+        arrays["shut"] = parts.shut.profile
+    return arrays
+
+
+def _fields(prefix: str, holder: object, names: Iterable[str]) -> dict[str, Any]:
+    """These attributes, each under its name after the prefix."""
+    return {prefix + name: getattr(holder, name) for name in names}
