@@ -1,6 +1,6 @@
 """Checks of arguments, made once at the door."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -84,6 +84,12 @@ def generator(random_state: Any) -> np.random.Generator:
     if random_state is not None and not isinstance(random_state, np.random.Generator):
         integer("random_state", random_state, 0)
     return np.random.default_rng(random_state)
+
+
+def first_few(texts: Sequence[str], most: int, separator: str = ", ") -> str:
+    """The first texts, joined, and the number of the others."""
+    rest = [f"and {len(texts) - most} more"] if len(texts) > most else []
+    return separator.join([*texts[:most], *rest])
 
 
 def listing(items: Iterable[Any], most: int = 6) -> str:

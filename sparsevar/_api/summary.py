@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sparsevar import _checks
 from sparsevar._components.parts import Components
 from sparsevar._evaluation.scores import without_math
 from sparsevar._networks import edges
@@ -119,7 +120,7 @@ def _facts(fit: Fit, spec: Spec) -> dict[str, str]:
     special = {"Exogenous": fit.end.exog_names, "Constant": fit.end.names[~process.scaling.varies]}
     for name, members in special.items():
         if len(members):
-            facts[name] = ", ".join(map(str, members[:_TOP])) + ", ..." * (len(members) > _TOP)
+            facts[name] = _checks.first_few([str(member) for member in members], _TOP)
     if fit.filled.any():
         facts["Filled"] = fit.describe_filling()
     if fit.components is not None:
@@ -139,15 +140,11 @@ def _choices(components: Components, names: pd.Index) -> pd.DataFrame:
     """What was done to each series."""
     rows, line = [], components.line
     for j, (level, season) in enumerate(components.rates.T):
-        trend = (
-            f"local, at rate {level:.2f}"
-            if level
-            else "linear"
-            if line is not None and line[1, j]
-            else "none"
-        )
+        trend = "linear" if line is not None and line[1, j] else "none"
+        if level:
+            trend = f"local, at rate {level:.2f}"
         periods = " and ".join(f"{x.period:.4g}" for x in components.seasons if x.present[j])
-        moving = f", moving at rate {season:.2f}" * bool(season)
+        moving = f", moving at rate {season:.2f}" if season else ""
         rows.append([components.transforms.describe(j), trend, periods + moving or "none"])
     return pd.DataFrame(
         rows, names.to_flat_index().rename("series"), ["transform", "level", "season"]

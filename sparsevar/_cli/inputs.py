@@ -59,18 +59,23 @@ def _settings(args: Namespace) -> dict[str, Any]:
         "transform": args.take,
         "totals": _totals(args.total),
         "bounds": _bounds(args.bounds),
-        "holidays": args.holidays.split(",")
-        if (args.holidays or "")[:1].isdigit()
-        else args.holidays,
+        "holidays": _holidays(args.holidays),
     }
     given = _given(Namespace(**vars(args) | parsed), SparseVAR().get_params())
     return given | {"season": "auto"} if given.get("season") == ["auto"] else given
 
 
+def _holidays(word: str | None) -> Any:
+    """``holidays``, from a country's code or from dates joined by commas."""
+    return word.split(",") if word and word[0].isdigit() else word
+
+
 def _totals(words: list[str] | None) -> Any:
     """``totals``, from words such as ``north=a,b`` and ``portfolio=0.6*a,0.4*b``."""
-    if words is None or words == ["auto"]:
-        return words and "auto"
+    if words is None:
+        return None
+    if words == ["auto"]:
+        return "auto"
     found: dict[str, dict[str, float]] = {}
     for word in words:
         name, equals, members = word.partition("=")
@@ -83,8 +88,10 @@ def _totals(words: list[str] | None) -> Any:
 
 def _bounds(words: list[str] | None) -> Any:
     """``bounds``, from one word such as ``0,100``, or words such as ``rate=0,``."""
-    if words is None or words == ["auto"]:
-        return words and "auto"
+    if words is None:
+        return None
+    if words == ["auto"]:
+        return "auto"
     found = {}
     for word in words:
         name, _, ends = word.rpartition("=")
@@ -107,7 +114,9 @@ def saved_model(args: Namespace) -> SparseVAR | None:
         if args.file is None:
             raise ValueError("Give a data file, or a saved model with --model.")
         return None
-    given = [*_settings(args), *_given(args, ["exog"]), *["auto"] * args.auto]
+    given = [*_settings(args), *_given(args, ["exog"])]
+    if args.auto:
+        given.append("auto")
     if fixed := [name for name in given if name != "n_jobs"]:
         raise ValueError(f"A saved model has its own settings; drop {_checks.listing(fixed)}.")
     return load(args.model).set_params(**_given(args, ["n_jobs"]))

@@ -90,11 +90,8 @@ def _check_output(args: Namespace) -> None:
         raise ValueError(f"Cannot write {output}: its folder does not exist.")
     suffix = output.suffix.lower()
     writable = {"network": (".xlsx", *GRAPH_SUFFIXES), "report": ()}.get(args.command, (".xlsx",))
-    if (
-        args.command not in ("fit", "update")
-        and suffix in _OTHER_FORMATS
-        and suffix not in writable
-    ):
+    saves_model = args.command in ("fit", "update")
+    if not saves_model and suffix in _OTHER_FORMATS and suffix not in writable:
         raise ValueError(f"{args.command} does not write {suffix} files; see its --help.")
 
 

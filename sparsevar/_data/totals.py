@@ -80,7 +80,7 @@ class Totals:
             label = f"{self.constants[k]:g}" if column == CONSTANT else names[column]
             members = _checks.listing(series[self.weights[[k]].indices], 3)
             words.append(f"{label} = sum of {members}")
-        return "; ".join(words[:3]) + f"; and {len(words) - 3} more" * (len(words) > 3)
+        return _checks.first_few(words, 3, "; ")
 
 
 def weighted_sums(weights: csr_array, values: Floats) -> Floats:

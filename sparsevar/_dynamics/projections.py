@@ -28,6 +28,7 @@ _ROWS_PER_CONTROL = 10
 _NEEDED_FOR_SHOCK = 4.0
 """The F of a control for the shock. It is lenient, as omitting one biases every response."""
 _LEAST_FREEDOM = 5
+"""With fewer degrees of freedom, a robust standard error means little."""
 _WEAK = 10.0
 """A first-stage F under this marks a weak instrument (Staiger and Stock, 1997)."""
 
@@ -120,10 +121,8 @@ class _Controls:
         """``moved`` (n, 2) holds the shock and its instrument, which may be the shock itself."""
         stack, spec, self._width = regression.stack, regression.spec, regression.p + 1
         memory.require(24 * (stack.q * self._width) ** 2, "A local projection", "Use fewer series.")
-        z, x = (
-            stack.standardized(np.arange(len(stack.values))),
-            stack.exog_scaling.standardize(stack.exog),
-        )
+        z = stack.standardized(np.arange(len(stack.values)))
+        x = stack.exog_scaling.standardize(stack.exog)
         lags = np.stack([z[at - lag] for lag in range(1, self._width + 1)], axis=2)
         exog = [x[at - lag] for lag in range(spec.exog_lags + 1)]
         columns = np.hstack([lags.reshape(len(at), -1), z[at][:, request.before], *exog])
@@ -133,10 +132,9 @@ class _Controls:
         d = columns.shape[1]
         self._always = np.arange(d)
         if spec.settings.alpha != 0 and len(at) < _ROWS_PER_CONTROL * d:
-            free = np.r_[
-                np.zeros(d - x.shape[1] * len(exog), bool), np.tile(spec.free_exog, len(exog))
-            ]
-            forced = np.r_[self._lags_of(request.shock), np.flatnonzero(free)]
+            is_free = np.tile(spec.free_exog, len(exog))
+            free_exog = d - len(is_free) + np.flatnonzero(is_free)
+            forced = np.r_[self._lags_of(request.shock), free_exog]
             if len(request.before) * _ROWS_PER_CONTROL <= len(at):
                 forced = np.r_[forced, lags[0].size + np.arange(len(request.before))]
             chosen = [self._select(values, forced, _NEEDED_FOR_SHOCK) for values in moved.T]
@@ -179,9 +177,8 @@ class _Controls:
             return forced
         # The other rows take their fitted values, so that one Gram matrix serves every step.
         base = np.column_stack([np.ones(len(values)), self._columns[:, forced]])
-        coef = np.linalg.lstsq(base[seen].T @ base[seen], base[seen].T @ values[seen], rcond=None)[
-            0
-        ]
+        known = base[seen]
+        coef = np.linalg.lstsq(known.T @ known, known.T @ values[seen], rcond=None)[0]
         left = np.nan_to_num(values - base @ coef)
         n = int(seen.sum())
         moments = self._gram, left @ self._columns, left @ left
@@ -197,9 +194,8 @@ def _instrumented(values: Floats, controls: Floats) -> tuple[float, float, float
     values, controls = values - values.mean(axis=0), controls - controls.mean(axis=0)
     coef = np.linalg.lstsq(controls.T @ controls, controls.T @ values, rcond=1e-13)[0]
     outcome, shock, instrument = (values - controls @ coef).T
-    if not abs(instrument @ shock) > 1e-10 * np.linalg.norm(values[:, 1]) * np.linalg.norm(
-        values[:, 2]
-    ):
+    rounding = 1e-10 * np.linalg.norm(values[:, 1:], axis=0).prod()
+    if not abs(instrument @ shock) > rounding:
         raise ValueError("The controls leave nothing of the shock or its instrument to learn from.")
     weights = instrument / (instrument @ shock)
     slope, freedom = weights @ outcome, len(values) - controls.shape[1] - 2

@@ -45,9 +45,10 @@ class Shock:
     def in_units(self, process: Process, standardized: Floats) -> Floats:
         """Standardized responses in the user's units, summed if that was asked for."""
         paths = standardized * process.scaling.scale[:, None]
-        paths /= {"plain": process.scaling.scale, "exog": process.exog_scaling.scale}.get(
-            self.kind, 1
-        )
+        if self.kind == "plain":
+            paths /= process.scaling.scale
+        elif self.kind == "exog":
+            paths /= process.exog_scaling.scale
         return require_finite(paths.cumsum(axis=0)) if self.cumulative else paths
 
     def shares(self, process: Process, steps: int) -> Floats:

@@ -22,15 +22,15 @@ _FINDINGS = {
     ),
     "variance": (
         "the variance changes",
-        "take logs if it grows with the level, or fit a calmer stretch; prefer forecast_interval, "
-        "which follows it, to simulate",
+        "take logs if it grows with the level, or fit a calmer stretch; intervals and paths "
+        "already follow it",
     ),
     "tails": (
         "errors are not Gaussian",
-        "trust forecast_interval, which fits heavy tails, over simulate; take logs if it is skewed",
+        "take logs if it is skewed; intervals and paths already allow for heavy tails",
     ),
     "wild": (
-        "wild rows",
+        "wild rows, the worst at {time}",
         "check those values, and make them NaN if they are wrong or mark them with a dummy in exog",
     ),
 }
@@ -69,7 +69,7 @@ def diagnose(
     verdicts, remedies = [], []
     for j, time in enumerate(worst):
         words = [
-            (finding + f", the worst at {time}" * (name == "wild"), remedy)
+            (finding.format(time=time), remedy)
             for name, (finding, remedy) in _FINDINGS.items()
             if found[name][j]
         ]

@@ -87,15 +87,16 @@ def _aligned(actual: pd.DataFrame | pd.Series, forecast: pd.DataFrame) -> pd.Dat
 
 
 def _pair(first: ArrayLike, second: ArrayLike, names: tuple[str, str]) -> tuple[Floats, Floats]:
-    a, b = (
-        x.to_numpy(dtype=float, na_value=np.nan)
-        if isinstance(x, pd.DataFrame | pd.Series)
-        else np.asarray(x, dtype=float)
-        for x in (first, second)
-    )
+    a, b = _floats(first), _floats(second)
     if a.shape != b.shape:
         raise ValueError(f"{names[0]} has the shape {a.shape}, but {names[1]} has {b.shape}.")
     return a, b
+
+
+def _floats(values: ArrayLike) -> Floats:
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    return np.asarray(values, dtype=float)
 
 
 def _coefficients(truth: ArrayLike, estimate: ArrayLike) -> tuple[Floats, Floats]:

@@ -146,4 +146,6 @@ def _row(ours: Errors, base: Errors, loss: str, horizon: int) -> list[float]:
 
 
 def _ratio(ours: float, theirs: float) -> float:
-    return ours / theirs if theirs else np.inf if ours else 1.0
+    if theirs:
+        return ours / theirs
+    return np.inf if ours else 1.0

@@ -154,10 +154,8 @@ class PredictiveDistribution:
         if not settled.any():
             return self.spreads
         always = settled.all(axis=0)
-        weights, ratio = (
-            self.linear.fit.totals.weights[always],
-            np.zeros(self.sums[:, always].shape),
-        )
+        weights = self.linear.fit.totals.weights[always]
+        ratio = np.zeros(self.sums[:, always].shape)
         if self.spreads is None:
             return SumSpreads(weights, ratio) if always.any() else None
         return SumSpreads(

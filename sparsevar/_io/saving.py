@@ -101,7 +101,7 @@ def _describe(components: Components) -> dict[str, Any]:
 def _arrays(fit: Fit) -> dict[str, Any]:
     """The bundle's arrays, by their names."""
     process, parts = fit.process, fit.end.replicates
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for lag, matrix in enumerate(process.lags, 1):
         arrays |= _fields(f"lag_{lag}/", matrix, CSR)
     arrays |= _fields("precision/", process.precision, CSR)

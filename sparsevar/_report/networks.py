@@ -44,14 +44,13 @@ class Network:
         """For reading."""
         ends = ("From", "To") if self.directed else ("Series", "With")
         names, found = np.array(list(map(str, self.names)), dtype=object), self.edges
+        size = "Strength" if self.directed else "Partial correlation, absolute"
         table = pd.DataFrame(
             {
                 ends[0]: names[found["source"]],
                 ends[1]: names[found["target"]],
                 "Probability": found["probability"].round(3),
-                "Strength" if self.directed else "Partial correlation, absolute": found[
-                    "weight"
-                ].round(3),
+                size: found["weight"].round(3),
                 "Sign": np.where(found["sign"] > 0, "positive", "negative"),
             }
         )

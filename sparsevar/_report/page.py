@@ -105,16 +105,21 @@ def report(
         if model._fitted.components is not None:
             split = in_sample.components_of(model._fitted, rows)
             pieces = {name: split[name] for name in in_sample.PARTS}
+        charts = series.chart_data(panel, pieces, fans, backtest)
         data = {
             "names": list(map(str, panel.names)),
             "level": level,
             "notes": judged.by_series(checks),
-            "replicates": series.chart_data(panel, pieces, fans, backtest),
+            "replicates": charts,
             "networks": {kind: graph.drawn() for kind, graph in graphs.items()},
         }
     scripts = [_plotly(), _asset("page.js")]
     medians = fans.xs(0.5, axis=1, level="quantile")
-    shown = len(data["replicates"])  # type: ignore[arg-type]
+    replicate_note = ""
+    if len(charts) < len(panel.replicates):
+        replicate_note = (
+            f"The first {len(charts)} of {len(panel.replicates)} replicates can be chosen."
+        )
     fields = {
         "title": escape(str(title)),
         "version": __version__,
@@ -124,8 +129,7 @@ def report(
         "data": _json(data),
         "headline": escape(judged.headline()),
         "findings": "".join(f"<li>{escape(text)}</li>" for text in judged.findings(graphs, checks)),
-        "replicate_note": f"The first {shown} of {len(panel.replicates)} replicates can be chosen."
-        * (shown < len(panel.replicates)),
+        "replicate_note": replicate_note,
         "forecast_table": _table(medians.T.rename_axis("Series"), index=True),
         "backtest_table": _table(
             judged.overall.reset_index().filter(_HEADINGS).rename(columns=_HEADINGS)
@@ -188,7 +192,7 @@ def _table(table: pd.DataFrame, *, index: bool = False) -> str:
     if table.empty:
         return "<p>There are none.</p>"
     html = table.head(_MOST_ROWS).to_html(index=index, border=0, na_rep="", float_format=_number)
-    cut = f"<p>The first {_MOST_ROWS} of {len(table)} rows.</p>" * (len(table) > _MOST_ROWS)
+    cut = f"<p>The first {_MOST_ROWS} of {len(table)} rows.</p>" if len(table) > _MOST_ROWS else ""
     return f'<div class="scroll" tabindex="0">{html}</div>{cut}'
 
 

@@ -141,12 +141,10 @@ def _rule(name: str) -> str:
 def _than(ratio: float) -> str:
     if abs(ratio - 1) < 0.005:
         return "about the same"
-    return (
-        f"{abs(ratio - 1):.0%} {'smaller' if ratio < 1 else 'larger'}"
-        if ratio < 11
-        else "many times larger"
-    )
+    if ratio >= 11:
+        return "many times larger"
+    return f"{abs(ratio - 1):.0%} {'smaller' if ratio < 1 else 'larger'}"
 
 
 def _count(n: int, thing: str) -> str:
-    return f"{n} {thing}{'s' * int(n != 1)}"
+    return f"{n} {thing}" if n == 1 else f"{n} {thing}s"

@@ -36,10 +36,8 @@ def bar(name: str | None, total: int | None = None) -> Iterator[Advance]:
     with tqdm(
         desc=name, total=total, unit=" steps" if total is None else " fits", **options
     ) as shown:
-        token, done = (
-            _tick.set(shown.update if total is None else lambda n: None),
-            threading.Event(),
-        )
+        token = _tick.set(shown.update if total is None else lambda n: None)
+        done = threading.Event()
         heart = threading.Thread(target=_beat, args=(shown, done), daemon=True)
         heart.start()
         try:

@@ -77,11 +77,9 @@ def graphical_lasso(
             penalty /= scale[0] ** 2
         correlation /= scale
         correlation /= scale[:, None]
-        warm = (
-            None
-            if start is None or len(members) > _LARGEST_WARM
-            else start[members][:, members].toarray()
-        )
+        warm = None
+        if start is not None and len(members) <= _LARGEST_WARM:
+            warm = start[members][:, members].toarray()
         omega, part, finished = _solve(correlation, penalty, tol, warm)
         entries = omega.tocoo()
         rows.append(members[entries.row])

@@ -183,11 +183,8 @@ def _violations(
     coef, x, worst = work.coef, work.x, 0.0
     for a in range(count):
         j = work.groups[a]
-        first, m, curvature = (
-            blocks.starts[j],
-            blocks.starts[j + 1] - blocks.starts[j],
-            blocks.curvature[j],
-        )
+        first, curvature = blocks.starts[j], blocks.curvature[j]
+        m = blocks.starts[j + 1] - first
         active, square = False, 0.0
         for i in range(m):
             active |= coef[first + i] != 0.0

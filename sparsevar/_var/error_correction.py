@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from sparsevar import _checks
 from sparsevar._components.ties import Tie, find_ties
 from sparsevar._scaling import bridged
 from sparsevar._typing import Bools, Floats, Ints
@@ -84,13 +85,12 @@ class ErrorCorrection:
     def describe(self, names: pd.Index, scale: Floats) -> str:
         """The first relations, in the units of the series or of their logs."""
         words = []
-        for tie in self.ties[:3]:
+        for tie in self.ties:
             first, *others = tie.members
             slopes = -tie.weights[1:] * scale[first] / scale[others]
             terms = " ".join(f"{x:+.3g} {names[j]}" for x, j in zip(slopes, others, strict=True))
             words.append(f"{names[first]} follows {terms.removeprefix('+')}")
-        unnamed = len(self.ties) - len(words)
-        return "; ".join(words) + f"; and {unnamed} more" * (unnamed > 0)
+        return _checks.first_few(words, 3, "; ")
 
 
 def _speeds(z: Floats, distances: Floats, p: int) -> tuple[Floats, Floats]:

@@ -95,7 +95,8 @@ class Fit:
         rest = f" and {len(worst) - 5} more series" if len(worst) > 5 else ""
         total = int(self.filled.sum())
         share = total / (self.lengths.sum() * len(self.filled))
-        return f"{total} missing value{'s' * (total > 1)} ({share:.1%}), in {listed}{rest}"
+        values = "value" if total == 1 else "values"
+        return f"{total} missing {values} ({share:.1%}), in {listed}{rest}"
 
     def warnings(self) -> list[Warning]:
         """What the user should hear of."""

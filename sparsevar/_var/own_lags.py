@@ -66,10 +66,8 @@ class OwnLags:
         if spec.settings.adaptive and spec.allowed is None and stack.mean_std_error is None:
             correction = ErrorCorrection.fit(stack.longest_run(), ~has_moving_level, p)
         if correction is not None:
-            anchor[correction.members], rule[correction.members] = (
-                correction.anchor,
-                correction.rule,
-            )
+            anchor[correction.members] = correction.anchor
+            rule[correction.members] = correction.rule
         essential = persistent or has_moving_level.any() or correction is not None
         return cls(anchor, rule, bool(essential), correction)
 

@@ -29,8 +29,8 @@ from sparsevar.plot._style import (
     position,
 )
 
-_PAST_PER_STEP = 5
-_LEAST_PAST = 30
+_PAST_PER_STEP, _LEAST_PAST = 5, 30
+"""The rows of history that are drawn: enough for context, and few enough to see the forecast."""
 
 
 def forecast(

@@ -103,7 +103,9 @@ def draw(edges: Edges, places: Floats | None, ax: Axes | None, widest: float = 0
 def _title(edges: Edges, n_nodes: int) -> str:
     n, hidden = len(edges.shown), len(edges.series) - n_nodes
     count = f"{n} edges" if n == edges.total else f"strongest {n} of {edges.total} edges"
-    return f"{edges.title}\n{count}" + f"; {hidden} series without one not shown" * (hidden > 0)
+    if hidden:
+        count += f"; {hidden} series without one not shown"
+    return f"{edges.title}\n{count}"
 
 
 def _signs(table: pd.DataFrame) -> pd.Series | None:

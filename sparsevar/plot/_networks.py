@@ -85,9 +85,8 @@ def networks(
         from matplotlib import pyplot
 
         side = square_side(int(np.isfinite(places[:, 0]).sum()))
-        ax = pyplot.subplots(1, len(each), figsize=(side * len(each), side), layout="constrained")[
-            1
-        ]
+        size = side * len(each), side
+        _, ax = pyplot.subplots(1, len(each), figsize=size, layout="constrained")
     if len(panels := np.ravel(ax)) != len(each):
         raise ValueError(f"ax must hold {len(each)} axes, one for each graph.")
     weights = [edges.shown["weight"].max() for edges in each if edges.measure is None]

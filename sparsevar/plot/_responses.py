@@ -24,9 +24,6 @@ from sparsevar.plot._style import (
     position,
 )
 
-_PAST_PER_STEP = 5
-_LEAST_PAST = 30
-
 _SHOCK_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9")
 
 
@@ -66,7 +63,10 @@ def impulse_response(
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     title = f"{label(impulses[j])} → {label(names[i])}"
     return finish(
-        ax, title, "steps after the shock", f"{'cumulative ' * cumulative}{kind} response"
+        ax,
+        title,
+        "steps after the shock",
+        f"cumulative {kind} response" if cumulative else f"{kind} response",
     )
 
 
