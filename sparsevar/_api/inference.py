@@ -28,8 +28,7 @@ def fit_for_pairs(
     job: Job, panel: Panel, bytes_per_pair: int = 0, warm: WarmStart = COLD
 ) -> Fitted:
     """A fit that settles the components, the means, the lag order and the gaps."""
-    per_pair = 200 * (job.spec.p or 4) ** 2 + 400 + bytes_per_pair
-    memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
+    _require_memory(job, panel, bytes_per_pair)
     with job.runner.bar("fitting"):
         fitted = fit_panel(panel, job.spec, job.runner.n_threads, warm)
     warn_once_each(warning for warning in fitted.fit.warnings() if str(warning) not in job.said)
@@ -68,6 +67,7 @@ def test_differences(job: Job, panel: Panel, other: Panel, kind: str, level: flo
 def local_projection(job: Job, panel: Panel, request: projections.Projection) -> pd.DataFrame:
     """Project the series as the user has or transforms them, less any seasons."""
     spec = job.spec
+    projections.require_memory(len(panel.names), spec.p or 1)
     if spec.request is not None:
         transforms = spec.request.transforms
         stated = replace(
@@ -106,6 +106,11 @@ def edge_results(
     return results, tests.wanted
 
 
+def _require_memory(job: Job, panel: Panel, bytes_per_pair: int = 0) -> None:
+    per_pair = 200 * (job.spec.p or 4) ** 2 + 400 + bytes_per_pair
+    memory.require(per_pair * len(panel.names) ** 2, "A table of every pair", "Use fewer series.")
+
+
 def _table(
     results: Floats, names: pd.Index, wanted: Bools, level: float, kind: str
 ) -> pd.DataFrame:
@@ -117,6 +122,7 @@ def _table(
 
 def _without_redundant(job: Job, panels: list[Panel]) -> tuple[Job, list[Panel]]:
     """Without the sums and copies of other series, which would hide those series' edges."""
+    _require_memory(job, panels[0])
     redundant = redundant_series(panels[0])
     if not redundant.any():
         return job, panels

@@ -139,11 +139,12 @@ def _facts(fit: Fit, spec: Spec) -> dict[str, str]:
 def _choices(components: Components, names: pd.Index) -> pd.DataFrame:
     """What was done to each series."""
     rows, line = [], components.line
+    seasons = [(season.period, season.present) for season in components.seasons]
     for j, (level, season) in enumerate(components.rates.T):
         trend = "linear" if line is not None and line[1, j] else "none"
         if level:
             trend = f"local, at rate {level:.2f}"
-        periods = " and ".join(f"{x.period:.4g}" for x in components.seasons if x.present[j])
+        periods = " and ".join(f"{period:.4g}" for period, present in seasons if present[j])
         moving = f", moving at rate {season:.2f}" if season else ""
         rows.append([components.transforms.describe(j), trend, periods + moving or "none"])
     return pd.DataFrame(

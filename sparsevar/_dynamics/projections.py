@@ -112,6 +112,11 @@ def project(
     return by_step(values, 0, panel.names.to_flat_index().rename("response"), columns)
 
 
+def require_memory(q: int, p: int) -> None:
+    """Refuse a projection whose candidate controls have too large a Gram matrix."""
+    memory.require(24 * (q * (p + 1)) ** 2, "A local projection", "Use fewer series.")
+
+
 class _Controls:
     """The candidate controls of some rows, and the regressions that choose among them."""
 
@@ -120,7 +125,7 @@ class _Controls:
     ) -> None:
         """``moved`` (n, 2) holds the shock and its instrument, which may be the shock itself."""
         stack, spec, self._width = regression.stack, regression.spec, regression.p + 1
-        memory.require(24 * (stack.q * self._width) ** 2, "A local projection", "Use fewer series.")
+        require_memory(stack.q, regression.p)
         z = stack.standardized(np.arange(len(stack.values)))
         x = stack.exog_scaling.standardize(stack.exog)
         lags = np.stack([z[at - lag] for lag in range(1, self._width + 1)], axis=2)

@@ -5,9 +5,10 @@ copula joins them: that of the VAR, changed so that sums vary as their own model
 the sum of its members in every path.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from sparsevar._forecasting.history import FilledHistory, first_relevant_row
 from sparsevar._forecasting.linear import LinearForecast
 from sparsevar._forecasting.marginals import Marginals
 from sparsevar._forecasting.reconciliation import SumSpreads, enforce, reconcile
+from sparsevar._runtime import memory
 from sparsevar._typing import Floats
 from sparsevar._var.aggregates import aggregated
 from sparsevar._var.fit import Aggregates, Fit
@@ -30,6 +32,8 @@ from sparsevar._var.process import require_finite
 
 _PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 1_500_000
 """Seeded paths give the totals' quantiles: to 2% of their width, or 6% for the largest models."""
+_CELLS_PER_RUN = 1 << 21
+"""Of paths times steps times series, that are shaped at once."""
 
 
 @dataclass(frozen=True)
@@ -93,25 +97,36 @@ class PredictiveDistribution:
         """(paths, steps, columns)."""
         noise = rng.standard_normal((paths, self.linear.n_noise)).T
         if self._all_spreads is None:
-            return self._paths(noise, 0)
+            return np.concatenate(list(self._paths(noise, 0, skip=0)), axis=1)
         pilot = self._pilot_noise()
-        return self._paths(np.hstack([pilot, noise]), pilot.shape[1], skip=pilot.shape[1])
+        n_pilot = pilot.shape[1]
+        runs = self._paths(np.hstack([pilot, noise]), n_pilot, skip=n_pilot)
+        return np.concatenate(list(runs), axis=1)
 
-    def _paths(self, noise: Floats, n_pilot: int, skip: int = 0) -> Floats:
-        """A path for each column of noise after ``skip``. The first ``n_pilot`` are seeded."""
-        totals, marginals = self.linear.fit.totals, self.marginals
-        linear, deviations = self.linear, self.linear.free_deviations(noise)
-        if linear.fit.shock_model is None:  # The textbook's Gaussian shocks, from Ω as it is.
-            paths = linear.fit.moved(linear.centre, deviations[skip:] * (marginals.size > 0))
-            paths = require_finite(self.bounds.clip(paths))
-        else:
-            scores: Floats = deviations / self._deviation_std
-            if self._all_spreads is not None:
-                scores = self._all_spreads.correlate(scores, marginals.spread, n_pilot)
-            paths = marginals.at_scores(scores[skip:])
-        if not np.isnan(self.sums).all():
-            paths = enforce(paths, totals.weights, self.sums, marginals.spread, self.bounds)
-        return totals.with_columns(paths)
+    def _paths(self, noise: Floats, n_pilot: int, skip: int) -> Iterator[Floats]:
+        """A path for each column of noise after ``skip``, in runs of steps that bound the memory.
+
+        The first ``n_pilot`` columns are seeded.
+        """
+        linear, marginals, totals = self.linear, self.marginals, self.linear.fit.totals
+        length = max(_CELLS_PER_RUN // (noise.shape[1] * linear.fit.process.q), 1)
+        by_step = linear.free_deviations(noise)
+        for first in range(0, linear.steps, length):
+            steps = slice(first, first + length)
+            deviations = np.stack([state.T for state in islice(by_step, length)], axis=1)
+            if linear.fit.shock_model is None:  # The textbook's Gaussian shocks, from Ω as it is.
+                deviations = deviations[skip:] * (marginals.size[steps] > 0)
+                paths = linear.fit.moved(linear.centre[steps], deviations)
+                paths = require_finite(self.bounds.clip(paths))
+            else:
+                scores: Floats = deviations / self._deviation_std[steps]
+                if self._all_spreads is not None:
+                    spreads = replace(self._all_spreads, ratio=self._all_spreads.ratio[steps])
+                    scores = spreads.correlate(scores, marginals.spread[steps], n_pilot)
+                paths = marginals.at_scores(scores[skip:], steps)
+            if not np.isnan(sums := self.sums[steps]).all():
+                paths = enforce(paths, totals.weights, sums, marginals.spread[steps], self.bounds)
+            yield totals.with_columns(paths)
 
     def _with_totals(self, quantiles: Floats, probabilities: Sequence[float]) -> Floats:
         """The quantiles, with the totals' columns from the distribution of their sums."""
@@ -125,7 +140,8 @@ class PredictiveDistribution:
             quantiles[..., columns] = of_totals[..., fit.totals.varying]
         else:
             noise = self._pilot_noise()
-            paths = self._paths(noise, noise.shape[1])[..., columns]
+            runs = self._paths(noise, noise.shape[1], skip=0)
+            paths = np.concatenate([run[..., columns] for run in runs], axis=1)
             quantiles[..., columns] = np.quantile(paths, probabilities, axis=0)
         return quantiles
 
@@ -138,7 +154,9 @@ class PredictiveDistribution:
 
     def _std_of_totals(self) -> Floats:
         """(steps, k) in a Gaussian distribution."""
-        roots = self.linear.free_deviations(np.eye(self.linear.n_noise))
+        memory.require(24 * self.linear.n_noise**2, "The totals' intervals", "Ask for fewer steps.")
+        by_step = self.linear.free_deviations(np.eye(self.linear.n_noise))
+        roots = np.stack([state.T for state in by_step], axis=1)
         roots *= self.marginals.size * self.linear.slope / self._deviation_std
         return np.asarray(np.linalg.norm(self.linear.fit.totals.sums(roots), axis=0))
 

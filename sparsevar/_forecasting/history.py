@@ -27,6 +27,8 @@ _MOST_EARLIER_GAPS = 200
 """Before the last complete rows, that a forecast fills. Smoothing skips any earlier ones."""
 _GROWTH_STEPS, _GROWTH_STRIDE = 5, 1.0
 """Growth rates are only nearly linear in the logs, so their fills take bounded Newton steps."""
+_HARMLESS_GROWTH = 0.05
+"""Of a fill's distance from the level, over a whole history."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class FilledHistory:
         filter_response = _filter_response(fit, rows, len(part) - first)
         depth = np.minimum(part.depth[first:], np.arange(len(part) - first) - fit.lost)
         predictable = np.flatnonzero(depth >= process.order)
-        starts = _unseen_starts(fit, *gaps, len(part))
+        starts = _unseen_starts(fit, *gaps, len(part), filter_response)
         unknowns = np.r_[np.full(len(starts), -1), rows], np.r_[starts, series]
         growth = np.zeros(process.q, bool)
         if fit.components is not None:
@@ -159,11 +161,18 @@ def _filter_response(fit: Fit, rows: Ints, length: int) -> Floats:
     return filter_response[: np.flatnonzero(np.abs(filter_response).max(axis=1) > 1e-10)[-1] + 1]
 
 
-def _unseen_starts(fit: Fit, rows: Ints, series: Ints, length: int) -> Ints:
-    """The series whose moving level starts in a gap. That start acts as a value in row −1."""
+def _unseen_starts(fit: Fit, rows: Ints, series: Ints, length: int, response: Floats) -> Ints:
+    """The series whose moving level starts in a gap. That start acts as a value in row −1.
+
+    Where the ``response`` was cut short, it lacks the level's unit root, and a free start would
+    make the fills grow backwards without bound. There the level starts at the first values' mean.
+    """
     if fit.components is None:
         return series[:0]
     seen = length - np.bincount(series, minlength=fit.process.q)
     late = series[rows == 0]
     moving = (fit.components.rates[0] > 0) & (fit.components.transforms.orders == 0)
+    if len(response) <= length:
+        growth = np.abs(response.sum(axis=0)) * fit.components.rates[0] * length
+        moving &= growth < _HARMLESS_GROWTH
     return late[moving[late] & (seen[late] > 0)]

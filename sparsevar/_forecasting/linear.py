@@ -121,14 +121,17 @@ class LinearForecast:
         states = propagate(self.fit, self.state_root @ noise[:r], shocks)
         return islice(states, len(self.state_root), len(self.state_root) + self.steps)
 
-    def free_deviations(self, noise: Floats) -> Floats:
-        """(k, steps, q) from noise (n_noise, k), less what a scenario has settled."""
+    def free_deviations(self, noise: Floats) -> Iterator[Floats]:
+        """(q, k) for each step, from noise (n_noise, k), less what a scenario has settled."""
         if self.fixed is not None:
             noise = noise.copy()
             early = noise[: len(self.fixed)]
             early -= self.fixed @ (self.fixed.T @ early)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return require_finite(np.array(list(self.deviations(noise))).transpose(2, 0, 1))
+        states = self.deviations(np.ascontiguousarray(noise))
+        for _ in range(self.steps):
+            with np.errstate(over="ignore", invalid="ignore"):
+                state = next(states)
+            yield require_finite(state)
 
 
 def propagate(

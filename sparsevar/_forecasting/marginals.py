@@ -44,16 +44,21 @@ class Marginals:
         of_one, of_many = self._standard(np.array(probabilities))[:, :, None]
         return self._values(self.single * of_one + (1 - self.single) * of_many)
 
-    def at_scores(self, scores: Floats) -> Floats:
-        """The quantiles (…, n, q) at which a standard Gaussian has these values."""
-        position = np.interp(scores, _SCORES, np.arange(len(_SCORES)))
+    def at_scores(self, scores: Floats, steps: slice) -> Floats:
+        """The quantiles (…, n, q) of these steps at which a standard Gaussian has these values."""
+        position = (scores.clip(_SCORES[0], _SCORES[-1]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
         below = np.minimum(position.astype(int), len(_SCORES) - 2)
-        series, standard = np.arange(scores.shape[-1]), np.zeros(scores.shape)
-        shares = self.single, 1 - self.single
-        for share, table in zip(shares, self._standard(ndtr(_SCORES)), strict=True):
-            rise = np.diff(table, axis=0)[below, series]
-            standard += share * (table[below, series] + (position - below) * rise)
-        return self._values(standard)
+        beyond, q = position - below, scores.shape[-1]
+        cells, standard = below * q + np.arange(q), np.zeros(scores.shape)
+        shares = self.single[steps], 1 - self.single[steps]
+        for share, table in zip(shares, self._standard_at_scores, strict=True):
+            rise = np.diff(table, axis=0)
+            standard += share * (table.take(cells) + beyond * rise.take(cells))
+        return self._values(standard, steps)
+
+    @cached_property
+    def _standard_at_scores(self) -> Floats:
+        return self._standard(ndtr(_SCORES))
 
     @cached_property
     def mean(self) -> Floats:
@@ -76,12 +81,14 @@ class Marginals:
         textbook = stdtrit(fit.n_rows - 1, probabilities)[:, None]
         return np.broadcast_to(textbook, (2, len(probabilities), fit.process.q))
 
-    def _values(self, standard: Floats) -> Floats:
-        upwards = np.where(self.fit.logged, np.sign(self.centre), 1.0)
-        values = self.fit.moved(self.centre, standard * (self.size * upwards))
+    def _values(self, standard: Floats, steps: slice = slice(None)) -> Floats:
+        """The values of these steps at these standard errors."""
+        centre, size = self.centre[steps], self.size[steps]
+        upwards = np.where(self.fit.logged, np.sign(centre), 1.0)
+        values = self.fit.moved(centre, standard * (size * upwards))
         if (zero := self.bounds.often_zero).any():
-            std = self.size[:, zero] * self.fit.process.scaling.scale[zero]
+            std = size[:, zero] * self.fit.process.scaling.scale[zero]
             standard = np.broadcast_to(standard, values.shape)[..., zero]
-            skewed = censored(self.centre[:, zero], std, standard)
+            skewed = censored(centre[:, zero], std, standard)
             values[..., zero] = np.where(self.bounds.whole[zero], skewed.round(), skewed)
         return require_finite(self.bounds.clip(values))

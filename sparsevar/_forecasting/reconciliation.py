@@ -54,11 +54,13 @@ class SumSpreads:
         rows = [self.weights[[k]] for k in range(self.weights.shape[0])]
         for _ in range(_SWEEPS):
             for row, ratio in zip(rows, self.ratio.T, strict=True):
-                loadings = row.data * spread[:, row.indices]
+                # A slice spares a copy of the scores.
+                members = slice(None) if 2 * row.nnz > row.shape[1] else row.indices
+                loadings = (row.toarray() * spread)[:, members]
                 loadings /= np.abs(loadings).sum(axis=1, keepdims=True) + 1e-300
-                total = np.einsum("psm,sm->ps", scores[..., row.indices], loadings)
+                total = np.einsum("psm,sm->ps", scores[..., members], loadings)
                 stretch = np.minimum(ratio, 1) / np.maximum(_rms(total[:n_pilot]), 1e-6)
-                scores[..., row.indices] += ((stretch - 1) * total)[..., None] * np.sign(loadings)
+                scores[..., members] += ((stretch - 1) * total)[..., None] * np.sign(loadings)
             scores /= np.maximum(_rms(scores[:n_pilot]), 1e-6)
         return scores
 

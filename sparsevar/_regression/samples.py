@@ -19,8 +19,8 @@ from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
-_ENOUGH_VALUES = 25_000
-"""A mean of so many held-out errors is steady without the other folds."""
+_ENOUGH_VALUES, _ENOUGH_TERMS = 25_000, 200
+"""A score is steady without the other folds over so many values, and folds times responses."""
 _LEAST_HELD_OUT = 50
 """The rows that are held out however many responses there are."""
 _MOST_RESIDUALS = 10_000
@@ -145,7 +145,8 @@ def _held_out_folds(parts: list[Ints], q: int) -> list[int]:
     if len(parts) < 2:
         return []
     wanted_rows = max(_ENOUGH_VALUES / q, _LEAST_HELD_OUT)
-    count = min(max(ceil(wanted_rows / min(map(len, parts))), 2), len(parts))
+    wanted = max(2, ceil(wanted_rows / min(map(len, parts))), ceil(_ENOUGH_TERMS / q))
+    count = min(wanted, len(parts))
     return [len(parts) * k // count - 1 for k in range(1, count + 1)]
 
 

@@ -23,7 +23,7 @@ def require(n_bytes: float, what: str, remedy: str) -> None:
     """Raise unless this much memory is available."""
     if n_bytes > _UNCHECKED_BYTES and n_bytes > (free := available()):
         raise TooLargeError(
-            f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
             f"are available. {remedy}"
         )
 

@@ -86,6 +86,8 @@ class Fit:
         """The user's values (…, q) after standardized deviations of them, or of their logs."""
         change = deviations * self.process.scaling.scale
         with np.errstate(over="ignore", invalid="ignore"):
+            if not self.logged.any():
+                return values + change
             return np.where(self.logged, values * np.exp(change), values + change)
 
     def describe_filling(self) -> str:

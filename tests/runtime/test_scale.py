@@ -66,6 +66,7 @@ def test_two_folds_of_many_series_choose_as_five_do(monkeypatch):
     y = make_var(60, 300, random_state=0).y
     five = SparseVAR(2).fit(y)
     monkeypatch.setattr(samples, "_ENOUGH_TERMS", 100)
+    monkeypatch.setattr(samples, "_ENOUGH_VALUES", 100)
     two = SparseVAR(2).fit(y)
     assert not two.tuning_curve_.equals(five.tuning_curve_)
     assert 0.7 < two.alpha_ / five.alpha_ < 1.4
@@ -97,7 +98,9 @@ def test_a_memory_map_is_read_in_chunks(tmp_path, monkeypatch, model):
 
 def test_a_problem_too_large_is_refused_at_once(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 8 * 10**9)
-    with pytest.raises(MemoryError, match=r"needs about .* GB .* 8\.0 GB are available.*fewer"):
+    with pytest.raises(
+        MemoryError, match=r"would need about .* GB .* 8\.0 GB are available.*fewer"
+    ):
         SparseVAR(2, alpha=0.1).fit(np.random.default_rng(0).standard_normal((10, 100_000)))
 
 

@@ -95,3 +95,15 @@ def test_the_largest_root_of_a_large_network_is_the_dense_one(monkeypatch):
     dense = spectral_radius(process)
     monkeypatch.setattr("sparsevar._dynamics.stability._LARGEST_DENSE", 70)
     assert spectral_radius(process) == pytest.approx(dense, rel=1e-7)
+
+
+def test_a_late_start_is_filled_near_its_level_however_short_the_filter(monkeypatch):
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame(10 + rng.normal(size=(300, 4)) + 0.08 * rng.normal(size=(300, 4)).cumsum(0))
+    model = SparseVAR(trend="local").fit(y)
+    late = y.copy()
+    late.iloc[:200, 1:] = np.nan
+    monkeypatch.setattr("sparsevar._forecasting.history._CELLS", 0)
+    _, lower, upper = model.fill_interval(late)
+    assert lower.min(axis=None) > 0
+    assert upper.max(axis=None) < 20
