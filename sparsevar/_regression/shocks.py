@@ -209,5 +209,6 @@ def _ledoit_wolf(rows: Floats) -> float:
     n, q = rows.shape
     z = _unit_columns(rows)
     signal = ((z @ z.T if n < q else z.T @ z) ** 2).sum()
-    noise = ((z**2).sum(axis=1) ** 2).sum() - (z**4).sum() - (signal - q) / n
+    squares = z**2
+    noise = (squares.sum(axis=1) ** 2).sum() - (squares**2).sum() - (signal - q) / n
     return float(noise / (signal - q)) if signal > q else 1.0

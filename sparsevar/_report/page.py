@@ -15,6 +15,7 @@ from sklearn.base import clone
 
 from sparsevar import _checks
 from sparsevar._api import backtests
+from sparsevar._api.job import Job
 from sparsevar._api.model import SparseVAR
 from sparsevar._api.summary import facts_table
 from sparsevar._data.panel import Panel
@@ -95,8 +96,7 @@ def report(
         fitted = model._fit_to(rows)
         fans = model.forecast_quantiles(steps, series.probabilities(level), exog=exog)
         if backtest is None:
-            plan = Plan.of_last_rows(panel, level)
-            backtest = backtests.backtest(model._job(rows), plan, _retuning(panel))
+            backtest = _own_backtest(model._job(rows), panel, level)
         judged = verdict.Verdict.from_backtest(backtest)
         graphs = networks.both_networks(model, fitted, rows)
         residuals = in_sample.residuals_of(model._fitted, rows)
@@ -142,6 +142,14 @@ def report(
     for kind, graph in graphs.items():
         fields[kind] = network.substitute(kind=kind, table=_table(graph.table()))
     return Report(Template(_asset("page.html")).substitute(fields))
+
+
+def _own_backtest(job: Job, panel: Panel, level: float) -> BacktestResult:
+    """Of the last rows. Among many long replicates they add too little to be worth a refit."""
+    plan, retune_every = Plan.of_last_rows(panel, level), _retuning(panel)
+    if len(panel.replicates) > 1 and len(plan.cuts) <= retune_every:
+        return backtests.holdout(job, plan)
+    return backtests.backtest(job, plan, retune_every)
 
 
 def usual_retuning(y: Any) -> int:

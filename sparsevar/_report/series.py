@@ -1,6 +1,7 @@
 """The numbers behind each series' charts."""
 
 from dataclasses import dataclass
+from math import isnan
 from typing import Any, Self
 
 import numpy as np
@@ -111,5 +112,5 @@ def _rounded(values: np.ndarray) -> list[list[float | None]]:
         seen = line[~np.isnan(line)]
         size = max(np.ptp(seen) or np.abs(seen).max(), 1e-290) if len(seen) else 1.0
         decimals = _DIGITS - int(np.floor(np.log10(size)))
-        lines.append([None if x != x else round(x, decimals) for x in line.tolist()])
+        lines.append([None if isnan(x) else round(x, decimals) for x in line.tolist()])
     return lines

@@ -66,7 +66,9 @@ def fit_jointly(
         aggregates=aggregates,
         notes=fit.notes | {name: text for name, text in notes.items() if text},
     )
-    return replace(fitted, fit=replace(fit, end=last_rows(panel, fit)))
+    if aggregates is not None:  # The sums' models may remember more rows.
+        fit = replace(fit, end=last_rows(panel, fit))
+    return replace(fitted, fit=fit)
 
 
 def aggregated(panel: Panel, weights: csr_array, parts: tuple[Replicate, ...]) -> Panel:
