@@ -13,7 +13,11 @@ MIN_CYCLES = 2
 _LEVEL = 0.01
 """Of the test for a season that the user did not state."""
 _NOISE_MARGIN = 1.5
-"""A harmonic loses this multiple of its noise. At one, the many empty ones would leak through."""
+"""A band of harmonics loses this multiple of its noise. At one, empty bands would leak through."""
+_BAND, _MOST_RATIO = 25, 10.0
+"""The neighbouring harmonics in a band, and the most power over noise that one adds to it."""
+_SPIKE = 3.0
+"""The power over noise that a lone first harmonic needs at 5%. The k-th needs log k more."""
 _WILD = 4.0
 """Beyond this many mean errors, a value's weight falls as Huber's does."""
 _ABNORMAL = 2.0
@@ -51,7 +55,7 @@ def phases(positions: Ints, period: float) -> Ints:
 def estimate(values: list[Floats], positions: list[Ints], period: float, *, tested: bool) -> Season:
     """The profile in the replicates' rows (n, q). A ``tested`` one must be significant.
 
-    It is the robust mean over cycles, with each harmonic shrunk by its noise as in a Wiener filter.
+    It is the robust mean over cycles, with each harmonic shrunk by its noise.
     """
     table = _by_cycle([_detrended(x, period) for x in values], positions, period)
     # At an end or a gap the moving average holds a part of the season, so take it again without.
@@ -64,13 +68,13 @@ def estimate(values: list[Floats], positions: list[Ints], period: float, *, test
     n_cycles = (~np.isnan(table)).sum(axis=(0, 1)) / period
     profile, contributions = _robust_mean(table)
     spectrum = np.fft.rfft(profile, axis=0)
-    ratio = np.abs(spectrum[1:]) ** 2 / _noise_spectrum(contributions, n_cycles)
+    power, noise = np.abs(spectrum[1:]) ** 2, _noise_spectrum(contributions, n_cycles)
 
     present = n_cycles >= 0.9 * MIN_CYCLES  # A few gaps do not undo two cycles.
     if tested:
-        present &= _p_values(ratio, n_cycles) < _LEVEL
+        present &= _p_values(power / noise, n_cycles) < _LEVEL
     spectrum[0] = 0.0
-    spectrum[1:] *= (1 - _NOISE_MARGIN / np.maximum(ratio, _NOISE_MARGIN)) * present
+    spectrum[1:] *= _kept_shares(power, noise) * present
     return Season(period, np.fft.irfft(spectrum, len(profile), axis=0))
 
 
@@ -152,6 +156,22 @@ def _noise_spectrum(contributions: Floats, n_cycles: Floats) -> Floats:
     """The variance (harmonics, q) of the mean's harmonics, from how the cycles differ."""
     variance = (np.abs(np.fft.rfft(contributions, axis=1)[:, 1:]) ** 2).sum(axis=0)
     return np.maximum(variance * (1 + 1 / _freedom(n_cycles)), 1e-24)
+
+
+def _kept_shares(power: Floats, noise: Floats) -> Floats:
+    """The share of each harmonic (harmonics, q) that is signal, as in a Wiener filter.
+
+    A smooth season is a few harmonics that stand out alone, and a sharp one is a band of weaker
+    ones. Judged one by one, a third of a long period's empty harmonics would pass by chance.
+    """
+    if len(noise) > 6:  # Beyond a year of months, neighbours have about the same noise.
+        noise = uniform_filter1d(noise, 3, axis=0, mode="nearest").clip(1e-24)
+    ratio = power / noise + 1e-12
+    harmonic = np.arange(1, len(ratio) + 1)[:, None]
+    alone = 1 - (_SPIKE + np.log(harmonic)) / ratio
+    of_band = uniform_filter1d(np.minimum(ratio, _MOST_RATIO), _BAND, axis=0)
+    in_band = (1 - _NOISE_MARGIN / np.maximum(of_band, _NOISE_MARGIN)) * (1 - 1 / ratio)
+    return np.asarray(np.maximum(alone, in_band).clip(0))
 
 
 def _p_values(ratio: Floats, n_cycles: Floats) -> Floats:

@@ -181,3 +181,12 @@ def test_exog_multiplies_a_logged_series_and_leaves_its_level_alone():
     fit = AutoSparseVAR(1).fit(sales[:200].rename("sales"), promotion)
     assert fit.exog_coef_.item() == pytest.approx(np.log(2), abs=0.05)
     assert_allclose(fit.forecast(3, exog=promotion)["sales"], usual[200:203], rtol=0.08)
+
+
+def test_a_smooth_yearly_season_of_days_is_not_filled_with_noise():
+    days = pd.date_range("2020-01-01", periods=3 * 365)
+    season = 5 * np.sin(2 * np.pi * np.arange(len(days)) / 365.25)
+    y = pd.DataFrame(season[:, None] + np.random.default_rng(0).normal(size=(len(days), 3)), days)
+    found = SparseVAR(season=365.25).fit(y).components(y)["season"].to_numpy()
+    # The mean over three cycles alone would err by 0.58.
+    assert np.sqrt(np.mean((found - season[:, None]) ** 2)) < 0.25
