@@ -9,6 +9,7 @@ import numpy as np
 from sparsevar._typing import Bools, Floats
 
 _CELLS_PER_CHUNK = 1 << 20
+"""Eight megabytes."""
 _LARGEST, _SMALLEST = 1e140, 1e-140
 """Beyond these a variance or its inverse leaves the range of a float."""
 

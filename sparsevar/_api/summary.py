@@ -18,6 +18,7 @@ from sparsevar._var.spec import Spec
 from sparsevar._words import NETWORKS
 
 _TOP, _LONGEST = 8, 120
+"""The edges or names that are listed, and the characters of an argument: a screen's worth."""
 _MOST_SERIES, _TOP_OF_MANY = 20, 5
 """Beyond so many series, a summary lists no components and fewer edges, to fit a screen."""
 _LAYOUT: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format}

@@ -21,6 +21,7 @@ _MOST_ORIGINS = 400
 _WILD = 4.0
 """An error of this many local mean errors is wild. Beyond it, a weight falls as its square."""
 _TINY = 1e-100
+"""Keeps a division by zero finite."""
 
 
 @dataclass(frozen=True)

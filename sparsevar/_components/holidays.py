@@ -18,6 +18,7 @@ from sparsevar._typing import Bools, Floats, Ints
 _SURROUNDING = 15
 """The days, or longer rows, whose median is the usual level."""
 _NEIGHBOURS = (-1, 1, -2, 2)
+"""The days around a holiday that are tried, the nearest first."""
 _CLEAR_NAMED, _CLEAR_NEIGHBOUR, _CLEAR_DATE = 2.0, 3.0, 4.0
 """The standard errors that an effect needs. The more candidates of a kind, the more."""
 

@@ -10,7 +10,9 @@ from sparsevar._typing import Floats
 _LEAST_CYCLES = 4
 """With fewer, the harmonics of a period are too close together to stand out."""
 _LEAST_ROWS = 24
+"""Fewer have too few frequencies for a background."""
 _MOST_SERIES = 200
+"""So many show a period that the series share."""
 _BACKGROUND = 21
 """The neighbouring frequencies whose median power a season must stand out from."""
 _CLEAR = 6.0

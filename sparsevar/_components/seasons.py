@@ -27,6 +27,7 @@ _SHARING_SERIES = 8
 _SMOOTH_SHARE = 1 / 50
 """The part of a cycle over which a shared profile is smoothed: a week of a year."""
 _TINY = 1e-100
+"""Keeps a division by zero finite."""
 
 
 @dataclass(frozen=True)

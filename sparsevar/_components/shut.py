@@ -13,6 +13,7 @@ from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Floats, Ints
 
 _LEAST_CYCLES = 4
+"""Fewer zeros in one phase could be a run of holidays."""
 _BY_CHANCE = 1e-3
 """How seldom the series' other zeros would have lined up so, in any phase."""
 

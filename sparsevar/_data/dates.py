@@ -37,6 +37,7 @@ _FIELDS = ["year", "quarter", "month", "week", "day", "first", "second", "clock"
 _ZONES = ("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney")
 """One for each common rule of daylight saving time."""
 _YEARS_AHEAD = 15
+"""A file may hold projections, so a two-digit year may lie so far in the future."""
 _MANY, _ISO = 100, r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
 
 

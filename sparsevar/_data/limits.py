@@ -3,7 +3,9 @@
 MAX_BYTES = 100_000_000
 """Of a text file, and of a workbook once unpacked."""
 MAX_CELLS = 20_000_000
+"""Read cell by cell, so many take about two gigabytes."""
 MAX_PARQUET_CELLS = 200_000_000
+"""Packed numbers take a tenth of that memory."""
 REMEDY = "Load it with pandas or as a NumPy memory map, and pass that to fit."
 
 

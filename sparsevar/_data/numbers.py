@@ -18,6 +18,7 @@ MISSING = frozenset(["", "#n/a", "#na", "#nv", "#n/d", "n/e", *_MARKS.split()])
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d_][\w/]*[!?]|#getting_data|err:\d{3}|\*+")
 _FLAGS = {"true": 1.0, "false": 0.0}
 _CODES = [-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999]
+"""What weather and survey files write for a missing value."""
 _DECIMALS = re.compile(r"-?\d{1,99}(\.\d+)?(\0-?\d{1,99}(\.\d+)?)*", re.ASCII)
 _FLAGGED = re.compile(r"(.*[\d:]) (?!bn$)[bcdefinprsuz]{1,3}")
 """A value with the status letters of SDMX, such as p for provisional."""

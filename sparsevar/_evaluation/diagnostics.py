@@ -10,7 +10,9 @@ from sparsevar._data import calendar
 from sparsevar._typing import Floats
 
 _LEAST_ROWS = 12
+"""The tests' approximations fail on fewer."""
 _LAGS, _ARCH_LAGS = 8, 4
+"""Of the errors and of their squares: two years of quarters, and one."""
 _FALSE_SHARE = 0.05
 """Of the findings of one kind, over all series."""
 _WILD = 5.0

@@ -14,6 +14,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats, Ints
 
 _MOST_ORIGINS, _FEWEST_ORIGINS = 40, 10
+"""Of a default backtest: few enough to be quick, and enough for a test across origins."""
 
 
 @dataclass(frozen=True)

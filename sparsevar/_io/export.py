@@ -14,6 +14,7 @@ from sparsevar._io.atomic import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14
+"""Excel's limits."""
 _NEEDS_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 """What XML cannot hold, and what a spreadsheet would take for the escape of such a character."""
 

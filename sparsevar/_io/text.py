@@ -19,6 +19,7 @@ _MARKS = {
 _SEPARATORS = "\t;|, "
 """In order of trust: commas and spaces also occur inside cells."""
 _SAMPLE_ROWS = 200
+"""Enough that titles and notes do not decide the separator."""
 
 
 def decode(data: bytes, encoding: str | None) -> str:

@@ -11,10 +11,13 @@ from scipy.spatial.distance import cdist
 from sparsevar._typing import Floats, Ints
 
 SLOTS_PER_NODE = 1.8
+"""Spare places let the nodes keep the shape of the network."""
 _MOST_BY_DISTANCE = 200
 """The nodes up to which a layout by path lengths is quick."""
 _BENDS = np.linspace(-0.6, 0.6, 41)
+"""The curvatures that an edge tries, as matplotlib's arc3 counts them."""
 _POINTS = 60
+"""Along an edge, close enough together that no node slips between them."""
 
 
 def places(ends: Ints, n: int) -> Floats:

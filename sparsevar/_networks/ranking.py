@@ -23,6 +23,7 @@ _SELECTED = 0.15
 _CANDIDATES = 50
 """A source that is not among so many in all rows is seldom chosen in half of them."""
 _LIKELY = 0.5
+"""An edge that is more likely than not must also pass a test."""
 _ODDS_AT_P_OF_ONE = 0.27
 """Odds are at most this over the p-value, so a probability of 0.9 needs a p-value of 0.03."""
 _ROWS_FOR_TESTS = 20

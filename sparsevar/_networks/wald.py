@@ -18,7 +18,9 @@ RESULTS = ("statistic", "p_value", "estimate", "std_error", "freedom")
 _SANDWICH_NOISE = 1.25
 """A sandwich is noisy, so it replaces the textbook's variance only if it is larger by this."""
 _LEAST_CLUSTERS = 3
+"""With fewer replicates, a jackknife has one degree of freedom at most."""
 _CELLS_PER_BATCH = 1 << 21
+"""Bounds the memory of the regressions that are solved at once."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from sparsevar._solvers.moments import Moments, prefers_wide
 from sparsevar._typing import Floats, Ints
 
 N_FOLDS = 5
+"""The usual balance between the bias of small training sets and time."""
 _ENOUGH_VALUES, _ENOUGH_TERMS = 25_000, 200
 """A score is steady without the other folds over so many values, and folds times responses."""
 _LEAST_HELD_OUT = 50
@@ -26,6 +27,7 @@ _LEAST_HELD_OUT = 50
 _MOST_RESIDUALS = 10_000
 """The rows that suffice to tune Ω."""
 _CELLS_PER_CHUNK = 1 << 22
+"""Of the design, that exist at once."""
 _ROUNDING = 1e-12
 """A column with less than this share of its sum of squares left after projection is constant."""
 

@@ -20,7 +20,9 @@ from sparsevar._words import NETWORKS
 _LEAST_PROBABILITY = 0.2
 """Of an edge that the model lacks."""
 _MOST_EDGES = 3000
+"""A browser draws no more smoothly."""
 _FEW_EDGES = 5
+"""So few likely edges are drawn without the crowd of unlikely ones."""
 _MOST_TESTED = 40
 """The series up to which all pairs are also tested, which takes seconds beyond."""
 _ROOM = 0.3

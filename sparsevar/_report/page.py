@@ -29,6 +29,7 @@ from sparsevar._report import networks, series, verdict
 from sparsevar._version import __version__
 
 _MOST_ROWS = 1000
+"""Of a table, which bounds the size of the page."""
 _LARGE, _MANY_CELLS, _RETUNE_LARGE = 30, 20_000, 10
 """With more series or values than these, the backtest tunes at one origin in so many."""
 _HEADINGS = {

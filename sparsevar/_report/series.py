@@ -15,6 +15,7 @@ from sparsevar._typing import Floats, Ints
 _CELLS = 200_000
 """Of the history, over all series and replicates. It bounds the size of the page."""
 _LEAST_ROWS, _MOST_ROWS = 60, 240
+"""Of a chart: five to twenty years of months."""
 _DIGITS = 4
 """Of a series' own spread."""
 _FAN = ("lower", "upper", "inner_lower", "inner_upper", "forecast")

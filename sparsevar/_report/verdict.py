@@ -12,7 +12,9 @@ from sparsevar._report.networks import Network
 _CLEAR = 0.05
 """A p-value."""
 _SURE, _LIKELY = 0.9, 0.5
+"""The probabilities at which edges are counted."""
 _NAMED = 3
+"""The series that a sentence lists."""
 
 
 @dataclass(frozen=True)

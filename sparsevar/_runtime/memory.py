@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 _UNCHECKED_BYTES = 100e6
+"""Any machine has so much, and asking the system takes time."""
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _GROUP_FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),

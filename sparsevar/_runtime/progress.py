@@ -11,6 +11,7 @@ from typing import Any
 Advance = Callable[[int], object]
 
 _QUIET_SECONDS, _BEAT_SECONDS = 2, 1
+"""Shorter work shows no bar, and a bar's clock moves so often."""
 _tick: ContextVar[Advance | None] = ContextVar("tick", default=None)
 """None unless a bar is open."""
 

@@ -18,7 +18,9 @@ from sparsevar._typing import Floats, Ints
 MEMORY = 3
 """Sweeps between Anderson extrapolations."""
 _MAX_SWEEPS = 100
+"""Over one working set, before the optimality conditions choose the next."""
 _PROXIMAL_STEPS = 10
+"""For a block with several norms. Later sweeps finish what they leave."""
 
 
 class Workspace(NamedTuple):

@@ -13,7 +13,9 @@ from sparsevar._solvers.vector import LANES
 from sparsevar._typing import Bools, Floats, Ints
 
 _MAX_SWEEPS = 300
+"""A problem that needs more is all but singular, and gets a warning."""
 _COLUMNS_PER_CALL = 256
+"""Few enough that Ctrl-C is heard between two calls."""
 _LARGEST_WARM = 1500
 """Beyond this, inverting an earlier Ω costs more than the sweeps that it saves."""
 _MIN_EIGENVALUE = 1e-8

@@ -23,6 +23,7 @@ from sparsevar._solvers.vector import subtract_product
 from sparsevar._typing import Floats, Ints
 
 _LARGEST_GRAM = 3000
+"""The predictors whose Gram matrices, one for each fold, take under a gigabyte."""
 
 
 def prefers_wide(n: int, d: int, q: int) -> bool:

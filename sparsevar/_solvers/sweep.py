@@ -16,6 +16,7 @@ from sparsevar._solvers.vector import LANES, subtract_rows
 from sparsevar._typing import Bools, Floats, Ints
 
 _MIN_ENTRANTS = 8
+"""The groups that may join an empty working set."""
 _TINY = 1e-100
 """Stands for a penalty of zero, which the block solution would divide by."""
 

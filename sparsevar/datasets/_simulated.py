@@ -11,6 +11,7 @@ from sparsevar import _checks
 from sparsevar._typing import Floats
 
 _BURN_IN = 100
+"""Rows that are dropped, so that the series forget their start."""
 _RESPONSES = 5
 
 

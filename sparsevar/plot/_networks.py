@@ -17,6 +17,7 @@ from sparsevar.plot._drawing import Edges, draw, usual_places
 from sparsevar.plot._style import square_side
 
 _SUREST_Q = 1e-3
+"""Smaller q-values are drawn no wider."""
 _LABELS = ("estimate", "partial_correlation", "probability")
 _TITLES = {
     "directed": "Who drives whom",

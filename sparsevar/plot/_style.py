@@ -15,6 +15,7 @@ BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For any text that holds a user's labels, in which a dollar sign is a dollar sign."""
 _LONGEST_LABEL = 24
+"""In characters, beyond which names crowd a picture."""
 
 
 def axes(ax: Axes | None, width: float = 7, height: float = 3.6) -> Axes:
