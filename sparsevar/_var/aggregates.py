@@ -46,7 +46,7 @@ def fit_jointly(
     fit, notes = fitted.fit, {}
     weights, aggregates = totals.weights[totals.varying & spec.settings.adaptive], None
     if spec.automatic or weights.shape[0]:
-        errors = _own_errors(fit, panel)
+        errors = _own_errors(fitted.regression.stack)
         if spec.automatic and (index := _common_index(errors, panel, totals)).any():
             weights = vstack([csr_array(index[None]), weights], "csr")
             notes["Common part"] = f"the mean of {np.count_nonzero(index)} series is forecast too"
@@ -89,10 +89,9 @@ def _fit_sums(
     return replace(own_fit, stated_bounds=of_sums.with_zeros(sums, ~own_fit.logged))
 
 
-def _own_errors(fit: Fit, panel: Panel) -> Floats:
+def _own_errors(stack: Stack) -> Floats:
     """The recent errors (n, q) of each series' AR(1), squashed so that no row dominates."""
-    remainders = panel if fit.components is None else fit.components.remainders(panel)
-    z = Stack.from_panel(remainders, fit.means).recent(np.zeros(len(panel.exog_names), bool))
+    z = stack.recent()
     intercept, slope = ar.Autoregressions(z, 1).estimate(ar.LEVELS).T
     errors = np.nan_to_num(z.T[1:] - intercept - slope * z.T[:-1])
     errors = np.tanh(errors / (2 * np.abs(errors).mean(axis=0) + 1e-300))

@@ -34,7 +34,7 @@ def in_blocks(q: int, spec: Spec) -> bool:
 
 def find_blocks(stack: Stack) -> list[Ints]:
     """The series of each block, in an order that their values alone decide."""
-    z = np.nan_to_num(stack.recent(np.zeros(stack.exog.shape[1], bool))).clip(-5, 5)
+    z = np.nan_to_num(stack.recent()).clip(-5, 5)
     order = np.argsort(np.abs(z) @ np.sqrt(2 + np.arange(z.shape[1])), kind="stable")
     z = z[order]
     slope = (z[:, 1:] * z[:, :-1]).sum(axis=1) / ((z**2).sum(axis=1) + 1e-300)

@@ -89,14 +89,14 @@ class Stack:
         """The first of the rows that suffice for what series do alone."""
         return max(len(self.values) - enough_rows(self.values.shape[1]), 0)
 
-    def recent(self, net_of: Bools) -> Floats:
+    def recent(self, net_of: Bools | None = None) -> Floats:
         """The last rows as (q, n), standardized, with NaN in gaps and between replicates or days.
 
         What the exogenous series ``net_of`` explain is taken out.
         """
         first = self.first_recent
         z = self.scaling.standardize(self.values[first:])
-        if net_of.any():
+        if net_of is not None and net_of.any():
             x = self.exog_scaling.standardize(self.exog[first:])[:, net_of]
             z -= x @ np.linalg.lstsq(x, np.nan_to_num(z), rcond=None)[0]
         starts = np.flatnonzero(self.depth[first:] == 0)
