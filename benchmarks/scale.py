@@ -2,17 +2,20 @@
 
 import time
 import tracemalloc
+from copy import copy
 
 import numpy as np
 from common import show
+from sklearn.base import clone
 
-from sparsevar import AutoSparseVAR, SparseVAR
+from sparsevar import AutoSparseVAR
 from sparsevar.datasets import make_var
 
 
 def uses(model, y):
     holes = y.mask(np.random.default_rng(0).random(y.shape) < 0.02)
-    given = {y.columns[0]: 1.0}
+    given, next_row = {y.columns[0]: 1.0}, y[-1:].set_axis([y.index[-1] + 1])
+    summed = clone(model).set_params(totals={"all": list(y.columns)}).fit(y)
     return {
         "fill, 2% gaps": lambda: model.fill(holes),
         "fill_interval": lambda: model.fill_interval(holes),
@@ -20,7 +23,9 @@ def uses(model, y):
         "forecast_quantiles(12), given one series": lambda: model.forecast_quantiles(
             12, given=given
         ),
+        "forecast_interval(12), with a total": lambda: summed.forecast_interval(12),
         "simulate(12, paths=1000)": lambda: model.simulate(12, paths=1000),
+        "update by one row": lambda: copy(model).update(next_row),
         "diagnostics": lambda: model.diagnostics(y),
         "connectedness(40), one band": lambda: model.connectedness(40, band=(2, 12)),
     }
@@ -37,23 +42,22 @@ def cost(run):
 
 
 def main():
-    for make in (SparseVAR, AutoSparseVAR):
-        costs = []
-        for q, rows in ((100, 500), (100, 5000), (1000, 500)):
-            y = make_var(q, rows, random_state=0).y
-            y = y.cumsum() / 10 + y if make is AutoSparseVAR else y
-            costs.append({name: cost(run) for name, run in uses(make(2).fit(y), y).items()})
-        base, longer, wider = costs
-        table = [
-            {
-                "use": name,
-                "q = 100, T = 500": "{:.2f} s, {:.0f} MB".format(*base[name]),
-                "ten times the rows": "{:.1f}×, {:.1f}×".format(*longer[name] / base[name]),
-                "ten times the series": "{:.0f}×, {:.0f}×".format(*wider[name] / base[name]),
-            }
-            for name in base
-        ]
-        show(f"{make.__name__}(2): time, memory", table)
+    costs = []
+    for q, rows in ((100, 500), (100, 5000), (1000, 500)):
+        y = make_var(q, rows, random_state=0).y
+        y = y.cumsum() / 10 + y
+        costs.append({name: cost(run) for name, run in uses(AutoSparseVAR(2).fit(y), y).items()})
+    base, longer, wider = costs
+    table = [
+        {
+            "use": name,
+            "q = 100, T = 500": "{:.2f} s, {:.0f} MB".format(*base[name]),
+            "ten times the rows": "{:.1f}×, {:.1f}×".format(*longer[name] / base[name]),
+            "ten times the series": "{:.0f}×, {:.0f}×".format(*wider[name] / base[name]),
+        }
+        for name in base
+    ]
+    show("AutoSparseVAR(2): time, memory", table)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,7 @@ def forecast(
     for width, lower, upper, shade in zip(levels, bounds[::2], bounds[1::2], shades, strict=False):
         color = tuple(1 - shade * (1 - np.array(colors.to_rgb(BLUE))))
         ax.fill_between(x, lower, upper, color=color, label=f"{100 * width:g}% interval")
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     where = "" if index.nlevels == 1 else f", replicate {label(keys[r])}"
     return finish(ax, label(names[column]) + where)
 
