@@ -116,8 +116,11 @@ def first_relevant_row(fit: Fit, part: Replicate) -> int:
         return first
     # Four times the memory leaves a weight of under a thousandth.
     rows, series = np.nonzero(np.isnan(part.values[:first]))
-    gaps = rows[rows >= first - order - 4 * fit.components.memory[series]]
-    return max(int(gaps[-_MOST_EARLIER_GAPS:][0]) - order, 0) if len(gaps) else first
+    remembered = rows[rows >= first - order - 4 * fit.components.memory[series]]
+    if not len(remembered):
+        return first
+    earliest = max(remembered[0], rows[-_MOST_EARLIER_GAPS:][0])
+    return max(int(earliest) - order, 0)
 
 
 def known_exog(fit: Fit, exog: Floats) -> Floats:

@@ -19,7 +19,7 @@ from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import progress
 from sparsevar._solvers.moments import prefers_wide
 from sparsevar._var.design import LaggedRegression
-from sparsevar._var.filling import VERY_MANY_SERIES, fill
+from sparsevar._var.filling import fill
 from sparsevar._var.process import Process
 
 _MOST_CYCLES = 40
@@ -59,7 +59,7 @@ class _Iterate:
         if self.diverged:
             return self
         n, q = self.regression.stack.values.shape
-        exact = self.regression.blocks is None and not prefers_wide(n, q * self.regression.p, q)
+        exact = not prefers_wide(n, q * self.regression.p, q)
         stack = fill(self.regression.stack, process, exact=exact)
         if stack.fill is not None and not abs(stack.fill).max() < _DIVERGED:
             return replace(self, diverged=True)
@@ -81,8 +81,6 @@ def iterate(
     tol = _SETTLED_UNPENALISED if settings.alpha == 0 else _SETTLED
     tol /= np.sqrt(len(regression.stack.values))
     regression = replace(regression, anchored=estimate.report.tuning.anchored)
-    if regression.blocks is not None:
-        return _one_round(regression, estimate, n_threads)
     first = tuned = current = _Iterate.from_estimate(regression, estimate)
     step_limit, cycles, settled = _FIRST_STEP_LIMIT, 0, False
     while not (settled or current.diverged) and cycles < min(settings.max_iter, _MOST_CYCLES):
@@ -112,17 +110,6 @@ def iterate(
         )
         report = replace(report, obstacle=obstacle)
     return current.regression, replace(estimate, report=report)
-
-
-def _one_round(
-    regression: LaggedRegression, estimate: Estimate, n_threads: int
-) -> tuple[LaggedRegression, Estimate]:
-    """Among so many series that they are fitted in blocks, the first fills are nearly the last."""
-    first = last = _Iterate.from_estimate(regression, estimate)
-    if regression.stack.q < VERY_MANY_SERIES:
-        last = first.step(first.process, first.report.tuning, n_threads)
-    report = replace(first.report, converged=last.report.converged)
-    return last.regression, replace(last.estimate, precision=last.precision, report=report)
 
 
 def _step_length(path: _Path) -> float:

@@ -16,8 +16,8 @@ from sparsevar._var.stack import Stack
 
 _DRAWS = 4
 """Of the gaps, for a sampled covariance. Their noise averages out over the many series."""
-VERY_MANY_SERIES = 2000
-"""So many get one draw, as each takes the memory of the lagged rows, and no further rounds."""
+_ONE_DRAW_SUFFICES = 2000
+"""From so many series on. Each draw takes as much memory as the lagged rows themselves."""
 
 
 def with_first_fills(stack: Stack) -> Stack:
@@ -85,7 +85,7 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
     if exact:
         covariance = Exact(rows, series, posterior.band(), process.q)
     else:
-        draws = _DRAWS if process.q < VERY_MANY_SERIES else 1
+        draws = _DRAWS if process.q < _ONE_DRAW_SUFFICES else 1
         noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), draws)) / np.sqrt(draws)
         covariance = Sampled(rows, tuple(map(in_place, posterior.deviations(noise).T)))
     return replace(stack, fill=in_place(posterior.mean), gap_covariance=covariance)

@@ -99,11 +99,12 @@ def fit_var(
     if screening.in_blocks(stack.q, spec):
         regression = replace(regression, blocks=screening.find_blocks(stack))
     estimate = regression.estimate(n_threads, warm.tuning)
-    if len(stack.gaps[0]):
+    has_gaps = len(stack.gaps[0]) > 0
+    if has_gaps and regression.blocks is None:  # For blocks, more rounds would gain too little.
         regression, estimate = em.iterate(
             regression, estimate, n_threads, retune=warm.tuning is None
         )
-    elif shocks:
+    elif shocks or has_gaps:
         estimate = estimate.with_precision(spec.settings.tol)
 
     process = regression.process(estimate)

@@ -106,10 +106,10 @@ def condition(
         process, bandwidth = process.without_links(), span
         by_series = _series_by_series(series)
         rows, series, places = rows[by_series], series[by_series], np.argsort(by_series)
-    on_values, on_errors = _effects(process, response, span)
+    on_values, on_errors = _effects(process, response, span, np.unique(series))
     on_weighted_errors = _weighted(on_errors, process.precision)
     memory.require(
-        60 * len(rows) * (bandwidth + on_weighted_errors.nnz / q),
+        60 * len(rows) * (bandwidth + np.diff(on_weighted_errors.indptr)[series].mean()),
         f"Filling {len(rows):,} missing values",
         "Drop the emptiest series or rows, or fill the gaps beforehand.",
     )
@@ -132,19 +132,25 @@ def _series_by_series(series: Ints) -> Ints:
     return np.argsort(first_gap[which], kind="stable")
 
 
-def _effects(process: Process, response: Floats, span: int) -> tuple[csc_array, csc_array]:
+def _effects(
+    process: Process, response: Floats, span: int, gappy: Ints
+) -> tuple[csc_array, csc_array]:
     """What a unit in series j adds to the remainders and to the errors of ``span`` rows.
 
-    Both are (span · q, q), with a column for each j and the rows one below another.
+    Both are (span · q, q), with the rows one below another and a column for each ``gappy`` j.
     """
     q, delays = process.q, np.arange(len(response))[:, None]
-    series = np.tile(np.arange(q), len(response))
-    rows, columns, values = [np.arange(response.size)], [series], [response.ravel()]
+    series = np.tile(gappy, len(response))
+    rows, columns, values = [(delays * q + gappy).ravel()], [series], [response[:, gappy].ravel()]
     for lag, matrix in enumerate(process.lags, 1):
-        targets = np.repeat(np.arange(q), np.diff(matrix.indptr))
+        used = np.isin(matrix.indices, gappy)
+        targets, sources = (
+            np.repeat(np.arange(q), np.diff(matrix.indptr))[used],
+            matrix.indices[used],
+        )
         rows.append(((delays + lag) * q + targets).ravel())
-        columns.append(np.tile(matrix.indices, len(response)))
-        values.append((-response[:, matrix.indices] * matrix.data).ravel())
+        columns.append(np.tile(sources, len(response)))
+        values.append((-response[:, sources] * matrix.data[used]).ravel())
     on_values = coo_array((values[0], (rows[0], series)), (span * q, q))
     where = np.concatenate(rows), np.concatenate(columns)
     on_errors = coo_array((np.concatenate(values), where), (span * q, q)).tocsc()
