@@ -129,9 +129,9 @@ def covered(seed):
 
 def band_covers(seed):
     data = make_var(5, 200, random_state=seed)
-    _, lower, upper = (
-        x.loc[1].to_numpy() for x in SparseVAR(2).fit(data.y).irf_interval(1, n_resamples=60)
-    )
+    warnings.filterwarnings("ignore", "These bands")
+    bands = SparseVAR(2).fit(data.y).irf_interval(1, n_resamples=60)
+    _, lower, upper = (x.loc[1].to_numpy() for x in bands)
     inside, real = (lower <= data.coef[0]) & (data.coef[0] <= upper), data.coef[0] != 0
     return inside[real].mean(), inside[~real].mean()
 

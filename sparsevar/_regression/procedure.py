@@ -157,12 +157,15 @@ class Procedure:
             return Choice(given, [start], terms=np.empty(0), curve={}, exhausted=False)
         if self.samples.held_out and not self.samples.all_held_out:
             rounds = rounds[1:]  # The whole sample would only give the curve its counts.
-        if given is not None or pilot.alpha is None or not self.samples.held_out:
+        pilot_coef = pilot.coefs[0]
+        if given is not None or pilot_coef is None or not pilot.alpha or not self.samples.held_out:
             return self._search(rounds, given, final=True)
         # The pilot's weights put the top of the grid far above any likely choice.
         choice = self._search(rounds, final=True, largest=_ABOVE_PILOT * pilot.alpha)
         alphas, scores = choice.curve["alpha"], choice.curve["score"]
-        if choice.alpha < alphas[0]:
+        # Where the pilot nearly interpolates, its weights are so light that this start is too low.
+        started_sparse = choice.curve["n_coefficients"][0] < pilot_coef.nnz
+        if choice.alpha < alphas[0] and started_sparse:
             return choice
         return self._search(rounds, final=True, smallest=alphas[scores.argmin()])
 

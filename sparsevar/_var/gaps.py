@@ -144,10 +144,8 @@ def _effects(
     rows, columns, values = [(delays * q + gappy).ravel()], [series], [response[:, gappy].ravel()]
     for lag, matrix in enumerate(process.lags, 1):
         used = np.isin(matrix.indices, gappy)
-        targets, sources = (
-            np.repeat(np.arange(q), np.diff(matrix.indptr))[used],
-            matrix.indices[used],
-        )
+        targets = np.repeat(np.arange(q), np.diff(matrix.indptr))[used]
+        sources = matrix.indices[used]
         rows.append(((delays + lag) * q + targets).ravel())
         columns.append(np.tile(sources, len(response)))
         values.append((-response[:, sources] * matrix.data[used]).ravel())

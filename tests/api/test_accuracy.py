@@ -63,3 +63,9 @@ def test_fred_md(fred):
     result = SparseVAR(4).backtest(fred, 660, retune_every=60)
     assert result.mafe <= 0.478
     assert result.msfe <= 0.525
+
+
+@pytest.mark.parametrize("seed", [8, 10, 29])
+def test_a_pilot_that_nearly_interpolates_does_not_leave_the_penalty_too_small(seed):
+    data = make_categorical(50, random_state=seed)
+    assert maee(data.coef, GroupLassoCov().fit(data.X, data.Y).coef_) < 0.11
