@@ -59,6 +59,8 @@ def forecast(
     r = position(keys, replicate, "replicate")
     rows = slice(r * steps, (r + 1) * steps)
     point, *bounds = table.to_numpy()[rows].reshape(steps, len(names), -1)[:, column].T
+    # Beside the plot the key hides nothing, but only a figure of our own has room for it there.
+    key: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     ax, future = axes(ax), index[rows].get_level_values(index.nlevels - 1)
     if history is not None:
         part = read_without_exog(fit, history, "history").replicates[r]
@@ -72,7 +74,7 @@ def forecast(
     for width, lower, upper, shade in zip(levels, bounds[::2], bounds[1::2], shades, strict=False):
         color = tuple(1 - shade * (1 - np.array(colors.to_rgb(BLUE))))
         ax.fill_between(x, lower, upper, color=color, label=f"{100 * width:g}% interval")
-    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(frameon=False, fontsize=8, **key)
     where = "" if index.nlevels == 1 else f", replicate {label(keys[r])}"
     return finish(ax, label(names[column]) + where)
 
