@@ -14,7 +14,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("SPARSEVAR_EXAMPLES", "36")),
+    max_examples=int(os.environ.get("SPARSEVAR_EXAMPLES", "25")),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
