@@ -6,7 +6,8 @@ from sparsevar.sktime import SparseVARForecaster
 
 
 def test_sktimes_own_checks():
-    check_estimator(SparseVARForecaster, raise_exceptions=True, verbose=False)
+    _, with_most_settings = SparseVARForecaster.get_test_params()
+    check_estimator(SparseVARForecaster(**with_most_settings), raise_exceptions=True, verbose=False)
 
 
 def test_it_gives_the_models_numbers_through_updates(y):
