@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
-from sparsevar._var.process import CLEARLY_EXPLOSIVE, Process
+from sparsevar._var.process import CLEARLY_EXPLOSIVE, Process, companion_radius
 from sparsevar._warnings import warn
 
 _LARGEST_DENSE = 2000
@@ -34,9 +34,7 @@ def _largest_root(lags: list[csr_array]) -> float:
     q = lags[0].shape[0]
     size = q * len(lags)
     if size <= _LARGEST_DENSE:
-        companion = np.eye(size, k=-q)
-        companion[:q] = np.hstack([matrix.toarray() for matrix in lags])
-        return float(np.abs(np.linalg.eigvals(companion)).max())
+        return companion_radius(np.hstack([matrix.toarray() for matrix in lags]))
     sparse = vstack([hstack(lags), eye_array(size - q, size)], "csr")
     start = np.random.default_rng(0).standard_normal(size)
     try:

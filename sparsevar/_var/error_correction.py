@@ -12,6 +12,7 @@ from sparsevar import _checks
 from sparsevar._components.ties import Tie, find_ties
 from sparsevar._scaling import bridged
 from sparsevar._typing import Bools, Floats, Ints
+from sparsevar._var.process import companion_radius
 
 _CLEAR = 2.0
 """The standard errors that a drift needs, or a movement of tied series together."""
@@ -75,11 +76,9 @@ class ErrorCorrection:
         count, labels = connected_components(pull, directed=False)
         explosive = np.zeros(len(labels), bool)
         for system in (np.flatnonzero(labels == k) for k in range(count)):
-            m, lags = len(system), self.rule[system, 1:]
-            companion = np.eye(lags.size, k=-m)
-            companion[:m] = np.hstack([np.diag(lag) for lag in lags.T])
-            companion[:m, :m] += pull[system][:, system].toarray()
-            explosive[system] = np.abs(np.linalg.eigvals(companion)).max() > 1 + 1e-6
+            lags = [np.diag(own) for own in self.rule[system, 1:].T]
+            lags[0] += pull[system][:, system].toarray()
+            explosive[system] = companion_radius(np.hstack(lags)) > 1 + 1e-6
         return self.members[explosive]
 
     def describe(self, names: pd.Index, scale: Floats) -> str:

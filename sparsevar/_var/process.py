@@ -191,3 +191,11 @@ def require_finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("The fit is explosive and overflows this far ahead. Ask for fewer steps.")
     return values
+
+
+def companion_radius(lags: Floats) -> float:
+    """The spectral radius of the VAR whose dense lag matrices stand side by side, (q, q · p)."""
+    q, size = lags.shape
+    companion = np.eye(size, k=-q)
+    companion[:q] = lags
+    return float(np.abs(np.linalg.eigvals(companion)).max())
