@@ -172,7 +172,8 @@ def _weigh_candidates(
     scores = np.array(list(run(lambda pair: pair[0].score(pair[1]), product(trials, rates))))
     scores[len(rates) :, ~may_log] = np.inf
     # A moving season would bring an abnormal cycle back.
-    scores[np.outer(np.tile(rates[:, 1] > 0, len(options)), disturbed)] = np.inf
+    season_moves = np.tile(rates[:, 1] > 0, len(options))
+    scores[np.outer(season_moves, disturbed)] = np.inf
     weights = ar.model_weights(scores, len(trials[0].values))
     return weights.reshape(len(options), len(rates), -1)
 

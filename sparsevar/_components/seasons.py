@@ -18,6 +18,8 @@ _BAND, _MOST_RATIO = 25, 10.0
 """The neighbouring harmonics in a band, and the most power over noise that one adds to it."""
 _SPIKE = 3.0
 """The power over noise that a lone first harmonic needs at 5%. The k-th needs log k more."""
+_FEW_HARMONICS = 6
+"""Those of a year of months. Among more, neighbours have about the same noise."""
 _WILD = 4.0
 """Beyond this many mean errors, a value's weight falls as Huber's does."""
 _ABNORMAL = 2.0
@@ -165,7 +167,7 @@ def _kept_shares(power: Floats, noise: Floats) -> Floats:
     A smooth season is a few harmonics that stand out alone, and a sharp one is a band of weaker
     ones. Judged one by one, a third of a long period's empty harmonics would pass by chance.
     """
-    if len(noise) > 6:  # Beyond a year of months, neighbours have about the same noise.
+    if len(noise) > _FEW_HARMONICS:
         noise = uniform_filter1d(noise, 3, axis=0, mode="nearest").clip(1e-24)
     ratio = power / noise + 1e-12
     harmonic = np.arange(1, len(ratio) + 1)[:, None]

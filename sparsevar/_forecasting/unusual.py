@@ -25,9 +25,8 @@ def without_leaps(fit: Fit, z: Floats) -> tuple[Floats, Floats]:
     low, high = fit.usual_range
     rows, outside = np.arange(len(z))[:, None], (z < low) | (z > high)
     leaps = outside & (np.abs(np.diff(z, axis=0, prepend=z[:1])) > _LEAP * (high - low))
-    last_leap, last_inside = (
-        np.maximum.accumulate(np.where(x, rows, -1)) for x in (leaps, ~outside)
-    )
+    last_leap = np.maximum.accumulate(np.where(leaps, rows, -1))
+    last_inside = np.maximum.accumulate(np.where(outside, -1, rows))
     last_usual = np.maximum.accumulate(np.where(last_leap > last_inside, 0, rows))
     usual = np.take_along_axis(z, last_usual, axis=0)
     usual = np.where(np.isnan(usual), z.clip(low, high), usual)

@@ -161,7 +161,8 @@ def _mean_errors(
     errors = actual - predicted
     errors += rates[:, None] * (np.cumsum(errors, axis=0) - errors)
     sizes = np.nan_to_num(np.abs(errors), nan=np.inf).clip(max=1e100).mean(axis=1)
-    return np.asarray(1 / np.arange(1, steps + 1) @ sizes)
+    step_weights = 1 / np.arange(1, steps + 1)
+    return np.asarray(step_weights @ sizes)
 
 
 def _without_zeros(matrix: csr_array) -> csr_array:
