@@ -5,7 +5,7 @@ penalty falls with the square of its partial correlation in a first, dense estim
 Wolf's). ``2 · alpha`` is then about the smallest partial correlation that survives.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from math import ceil, sqrt
 from typing import Self
@@ -163,7 +163,8 @@ class _Weighted:
         np.fill_diagonal(S, 1 / keep)  # That is the shrunk matrix over `keep`, without a copy.
         found = graphical_lasso(S, alpha, tol=tol, start=start, weights=self.weights)
         np.fill_diagonal(S, 1.0)
-        return Precision(found.matrix / keep, found.log_det - q * np.log(keep), found.converged)
+        found.matrix.data /= keep
+        return replace(found, log_det=found.log_det - q * np.log(keep))
 
     def pruned(self, threshold: float, tol: float, n: int) -> Precision:
         """Ω without the pairs under half the threshold, if AIC on n rows prefers that.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._solvers.glasso_sweep import glasso_sweep
@@ -18,8 +18,13 @@ _COLUMNS_PER_CALL = 256
 """Few enough that Ctrl-C is heard between two calls."""
 _LARGEST_WARM = 1500
 """Beyond this, inverting an earlier Ω costs more than the sweeps that it saves."""
+_QUICKER_DENSE = 200
+"""Up to this size, making the whole matrix dense takes less time than SciPy's indexing."""
 _MIN_EIGENVALUE = 1e-8
 """Of a correlation matrix that must be inverted without a penalty."""
+
+_Entries = tuple[Ints, Ints, Floats]
+"""The rows, columns and values of a matrix's non-zeros, row by row."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class Precision:
 
     def trace_with(self, S: Floats) -> float:
         """tr(SΩ)."""
-        entries = self.matrix.tocoo()
-        return float(entries.data @ S[entries.row, entries.col])
+        rows = np.repeat(np.arange(len(S)), np.diff(self.matrix.indptr))
+        return float(self.matrix.data @ S[rows, self.matrix.indices])
 
 
 def diagonal(values: Floats) -> csr_array:
@@ -63,35 +68,25 @@ def graphical_lasso(
     """
     variance = S.diagonal()
     alone = np.ones(len(S), dtype=bool)
-    rows, columns, values = [], [], []
-    log_det, converged = -np.log(variance).sum(), True
-    pairs = np.divmod(np.flatnonzero(candidates(S, alpha, weights)), len(S))
-    for members in _components(csr_array((np.ones(len(pairs[0]), bool), pairs), S.shape)):
+    log_det, converged, parts = -np.log(variance).sum(), True, []
+    for members in linked_sets(_graph(candidates(S, alpha, weights))):
         scale = np.sqrt(variance[members])
-        correlation, penalty = _block(S, members), np.full((1, len(members)), alpha)
-        if weights is not None:
-            penalty = _block(weights, members)
-            penalty *= alpha
-        if np.ptp(scale) > 1e-14 * scale[0]:
-            penalty = penalty / scale[:, None]
-            penalty /= scale
-        else:  # Without weights, one row then serves all.
-            penalty /= scale[0] ** 2
+        correlation = _block(S, members)
         correlation /= scale
         correlation /= scale[:, None]
+        penalty = _penalty_on_correlations(alpha, weights, members, scale)
         warm = None
         if start is not None and len(members) <= _LARGEST_WARM:
-            warm = start[members][:, members].toarray()
-        omega, part, finished = _solve(correlation, penalty, tol, warm)
-        entries = omega.tocoo()
-        rows.append(members[entries.row])
-        columns.append(members[entries.col])
-        values.append(entries.data / (scale[entries.row] * scale[entries.col]))
+            warm = dense_block(start, members)
+        (rows, columns, values), part, finished = _solve(correlation, penalty, tol, warm)
+        parts.append((members[rows], members[columns], values / (scale[rows] * scale[columns])))
         alone[members] = False
         log_det, converged = log_det + part, converged and finished
     rest = np.flatnonzero(alone)
-    where = np.concatenate([rest, *rows]), np.concatenate([rest, *columns])
-    matrix = csr_array((np.concatenate([1 / variance[rest], *values]), where), S.shape)
+    parts.append((rest, rest, 1 / variance[rest]))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    by_row = np.argsort(rows, kind="stable")
+    matrix = _from_sorted(rows[by_row], columns[by_row], values[by_row], len(S))
     return Precision(matrix, float(log_det), converged)
 
 
@@ -107,9 +102,54 @@ def candidates(S: Floats, alpha: float, weights: Floats | None) -> Bools:
 def invert(precision: csr_array) -> Floats:
     """The dense inverse of a sparse positive definite matrix, component by component."""
     covariance = np.diag(1 / precision.diagonal())
-    for members in _components(precision):
-        covariance[np.ix_(members, members)] = inverse(precision[members][:, members].toarray())
+    for members in linked_sets(precision):
+        covariance[np.ix_(members, members)] = inverse(dense_block(precision, members))
     return covariance
+
+
+def linked_sets(graph: csr_array) -> Iterator[Ints]:
+    """The connected components of a matrix's pattern that have more than one member."""
+    _, labels = connected_components(graph, directed=False)
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        yield np.flatnonzero(labels == label)
+
+
+def dense_block(matrix: csr_array, members: Ints) -> Floats:
+    """The rows and columns of these sorted members."""
+    if len(members) == matrix.shape[0]:
+        return np.asarray(matrix.toarray())
+    if matrix.shape[0] <= _QUICKER_DENSE:
+        return _block(matrix.toarray(), members)
+    return np.asarray(matrix[members][:, members].toarray())
+
+
+def _graph(linked: Bools) -> csr_array:
+    """The sparse form of an adjacency matrix."""
+    rows, columns = np.divmod(np.flatnonzero(linked), len(linked))
+    return _from_sorted(rows, columns, np.ones(len(rows)), len(linked))
+
+
+def _from_sorted(rows: Ints, columns: Ints, values: Floats, q: int) -> csr_array:
+    """A (q, q) matrix from entries in the order of its rows, which spares SciPy's sorting."""
+    starts = np.searchsorted(rows, np.arange(q + 1))
+    return csr_array((values, columns, starts), (q, q))
+
+
+def _penalty_on_correlations(
+    alpha: float, weights: Floats | None, members: Ints, scale: Floats
+) -> Floats:
+    """The members' penalties (m, m) once they have unit variances; one row if all are equal."""
+    if weights is None:
+        penalty = np.full((1, len(members)), alpha)
+    else:
+        penalty = _block(weights, members)
+        penalty *= alpha
+    if np.ptp(scale) > 1e-14 * scale[0]:
+        penalty = penalty / scale[:, None]
+        penalty /= scale
+    else:
+        penalty /= scale[0] ** 2
+    return penalty
 
 
 def _strips(q: int) -> list[slice]:
@@ -122,16 +162,9 @@ def _block(matrix: Floats, members: Ints) -> Floats:
     return matrix.copy() if len(members) == len(matrix) else matrix[np.ix_(members, members)]
 
 
-def _components(graph: csr_array) -> Iterator[Ints]:
-    """The connected components with more than one member."""
-    _, labels = connected_components(graph, directed=False)
-    for label in np.flatnonzero(np.bincount(labels) > 1):
-        yield np.flatnonzero(labels == label)
-
-
 def _solve(
     S: Floats, penalty: Floats, tol: float, warm: Floats | None
-) -> tuple[csr_array, float, bool]:
+) -> tuple[_Entries, float, bool]:
     """Ω, its log-determinant and whether it converged, for a correlation matrix."""
     if penalty.max() < _MIN_EIGENVALUE:
         return *_floored_inverse(S), True
@@ -174,7 +207,7 @@ def _feasible_start(S: Floats, penalty: Floats, warm: Floats | None) -> tuple[Fl
     return W, beta
 
 
-def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
+def _primal(W: Floats, beta: Floats) -> tuple[_Entries, float] | None:
     """Ω and its log-determinant, unless the columns still disagree too much for it to be valid.
 
     Success destroys beta.
@@ -182,25 +215,33 @@ def _primal(W: Floats, beta: Floats) -> tuple[csr_array, float] | None:
     conditional_variance = 1 - np.einsum("ij,ij->i", W, beta)
     if not conditional_variance.min() > _MIN_EIGENVALUE:
         return None
-    i, j = np.divmod(np.flatnonzero(beta != 0), len(beta))
-    half = beta[i, j] / (-2 * conditional_variance[i])
-    k = np.arange(len(beta))
-    where = np.r_[i, j, k], np.r_[j, i, k]
-    # A pair's two halves are added up. SciPy 1.13.0's csr_array constructor fails to do that.
-    omega = coo_array((np.r_[half, half, 1 / conditional_variance], where)).tocsr()
-    kept = beta[i, j]  # beta lends its memory to the factor.
-    factor, failed = lapack.dpotrf(omega.toarray(out=beta).T, overwrite_a=True, clean=False)
+    i, j, slopes = _entries(beta)
+    # Each of a pair's two columns gives it a value, and Ω takes their mean.
+    half = slopes / (-2 * conditional_variance[i])
+    omega = beta  # Ω and then its factor take beta's memory.
+    omega[i, j] = half
+    omega[j, i] += half
+    np.fill_diagonal(omega, 1 / conditional_variance)
+    entries = _entries(omega)
+    factor, failed = lapack.dpotrf(omega.T, overwrite_a=True, clean=False)
     if not failed:
-        return omega, 2 * np.log(factor.diagonal()).sum()
-    beta[:], beta[i, j] = 0.0, kept
+        return entries, 2 * np.log(factor.diagonal()).sum()
+    beta[:] = 0.0
+    beta[i, j] = slopes
     return None
 
 
-def _floored_inverse(S: Floats) -> tuple[csr_array, float]:
+def _floored_inverse(S: Floats) -> tuple[_Entries, float]:
+    """The inverse and its log-determinant, once the smallest eigenvalues are raised."""
     values, vectors = np.linalg.eigh(S)
     values = np.maximum(values, _MIN_EIGENVALUE)
     root = vectors / np.sqrt(values)
-    return csr_array(root @ root.T), -np.log(values).sum()
+    return _entries(root @ root.T), -np.log(values).sum()
+
+
+def _entries(matrix: Floats) -> _Entries:
+    rows, columns = np.divmod(np.flatnonzero(matrix != 0), len(matrix))
+    return rows, columns, matrix[rows, columns]
 
 
 def inverse(matrix: Floats) -> Floats:

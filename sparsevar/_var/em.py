@@ -11,12 +11,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from sparsevar._regression.result import Estimate, Report
 from sparsevar._regression.search import SEARCH_TOL
 from sparsevar._regression.settings import Tuning
 from sparsevar._runtime import progress
+from sparsevar._solvers.glasso import dense_block, linked_sets
 from sparsevar._solvers.moments import prefers_wide
 from sparsevar._var.design import LaggedRegression
 from sparsevar._var.filling import fill
@@ -130,9 +130,7 @@ def _extrapolate(path: _Path, length: float) -> Process:
 
 def _is_definite(matrix: csr_array) -> bool:
     """Whether a symmetric matrix is positive definite, which each of its linked sets must be."""
-    _, labels = connected_components(matrix)
-    linked = (np.flatnonzero(labels == k) for k in np.flatnonzero(np.bincount(labels) > 1))
-    blocks = (matrix[members][:, members].toarray() for members in linked)
+    blocks = (dense_block(matrix, members) for members in linked_sets(matrix))
     return bool((matrix.diagonal() > 0).all()) and not any(lapack.dpotrf(x)[1] for x in blocks)
 
 

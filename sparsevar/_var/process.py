@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._solvers.glasso import diagonal, invert
+from sparsevar._solvers.glasso import dense_block, diagonal, inverse, invert, linked_sets
 from sparsevar._typing import Floats
 
 CLEARLY_EXPLOSIVE = 1.01
@@ -65,19 +65,16 @@ class Process:
     @cached_property
     def cholesky(self) -> csr_array:
         """The lower triangular root of the covariance, with a block for each linked set."""
-        _, labels = connected_components(self.precision)
-        alone = np.bincount(labels)[labels] == 1
-        rows, columns = [np.flatnonzero(alone)], [np.flatnonzero(alone)]
-        values = [self.precision.diagonal()[alone] ** -0.5]
-        for label in np.unique(labels[~alone]):
-            members = np.flatnonzero(labels == label)
-            root = np.linalg.cholesky(invert(self.precision[members][:, members]))
+        alone, parts = np.ones(self.q, bool), []
+        for members in linked_sets(self.precision):
+            root = np.linalg.cholesky(inverse(dense_block(self.precision, members)))
             row, column = np.tril_indices(len(members))
-            rows.append(members[row])
-            columns.append(members[column])
-            values.append(root[row, column])
-        where = np.concatenate(rows), np.concatenate(columns)
-        return coo_array((np.concatenate(values), where), (self.q, self.q)).tocsr()
+            parts.append((members[row], members[column], root[row, column]))
+            alone[members] = False
+        rest = np.flatnonzero(alone)
+        parts.append((rest, rest, self.precision.diagonal()[rest] ** -0.5))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return coo_array((values, (rows, columns)), (self.q, self.q)).tocsr()
 
     def marginal_roots(self) -> Iterator[Floats]:
         """Narrow parts (q, r) of a root of Ω⁻¹ that gives each series its variance at any step.
