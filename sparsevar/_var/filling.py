@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from sparsevar._scaling import chunks
 from sparsevar._solvers.glasso import diagonal
+from sparsevar._solvers.sketch import sketch
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.gap_covariance import Exact, Sampled
 from sparsevar._var.gaps import condition
@@ -76,7 +77,7 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
         return stack
     errors = partial(one_step_errors, stack, process)
     predictable = stack.predictable(process.order)
-    posterior = condition(process, rows, series, predictable, errors, may_part=not exact)
+    posterior = condition(process, rows, series, predictable, errors, exact=exact)
 
     def in_place(values: Floats) -> csr_array:
         return csr_array((values, (rows, series)), stack.values.shape)
@@ -86,7 +87,7 @@ def fill(stack: Stack, process: Process, *, exact: bool = False) -> Stack:
         covariance = Exact(rows, series, posterior.band(), process.q)
     else:
         draws = _DRAWS if process.q < _ONE_DRAW_SUFFICES else 1
-        noise = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), draws)) / np.sqrt(draws)
+        noise = sketch(len(rows), draws)
         covariance = Sampled(rows, tuple(map(in_place, posterior.deviations(noise).T)))
     return replace(stack, fill=in_place(posterior.mean), gap_covariance=covariance)
 

@@ -14,10 +14,11 @@ from scipy.sparse import coo_array, csc_array, csr_array
 
 from sparsevar._runtime import memory
 from sparsevar._solvers.banded import invert_within_band
+from sparsevar._solvers.sketch import sketch
 from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process
 
-_MOST_EXACT, _SKETCH = 1000, 200
+_MOST_EXACT, _SKETCH_WIDTH = 1000, 200
 """Beyond so many gaps, so many seeded draws give their standard deviations to about 5%."""
 _LARGEST_BAND = 30_000_000
 """The entries of H that take about two gigabytes to form."""
@@ -39,25 +40,20 @@ class Posterior:
         return found if self.places is None else found[self.places]
 
     def variances(self) -> Floats:
-        """That of each gap."""
+        """The variance of each gap."""
         found = self.band()[:, len(self.factor) - 1]
         return found if self.places is None else found[self.places]
 
     def last(self, n: int) -> Floats:
         """(n, r) a square root of the covariance of the last n gaps; for very many, a sketch."""
         if self.places is not None:
-            return self.deviations(_sketch(len(self.mean)))[-n:]
-        noise = np.eye(n) if n <= _MOST_EXACT else _sketch(n)
+            return self.deviations(sketch(len(self.mean), _SKETCH_WIDTH))[-n:]
+        noise = np.eye(n) if n <= _MOST_EXACT else sketch(n, _SKETCH_WIDTH)
         return np.asarray(lapack.dtbtrs(self.factor[:, -n:], noise)[0])
 
     def band(self) -> Floats:
         """The covariance of nearby gaps, laid out as by :func:`invert_within_band`."""
         return invert_within_band(np.ascontiguousarray(self.factor.T))
-
-
-def _sketch(n: int) -> Floats:
-    """Seeded noise (n, r) whose covariance is about the identity."""
-    return np.random.default_rng(0).choice([-1.0, 1.0], (n, _SKETCH)) / np.sqrt(_SKETCH)
 
 
 @dataclass(frozen=True)
@@ -78,12 +74,12 @@ def condition(
     errors: Callable[[Ints], Floats],
     through: Remainders | None = None,
     *,
-    may_part: bool = True,
+    exact: bool = False,
 ) -> Posterior:
     """The posterior of the gaps ``(rows[a], series[a])``, which are sorted by row.
 
     ``predictable`` lists the rows that have a full past, and ``errors`` gives their one-step errors
-    with u at zero. Any other row is a priori standard normal. With ``may_part``, very many gaps
+    with u at zero. Any other row is a priori standard normal. Unless ``exact``, very many gaps
     are filled series by series: the other series still drive them, but their later values and
     their shocks tell nothing.
     """
@@ -102,7 +98,7 @@ def condition(
 
     bandwidth = int((np.searchsorted(rows, rows + span) - np.arange(len(rows))).max())
     places = None
-    if may_part and len(rows) * bandwidth > _LARGEST_BAND:
+    if not exact and len(rows) * bandwidth > _LARGEST_BAND:
         process, bandwidth = process.without_links(), span
         by_series = _series_by_series(series)
         rows, series, places = rows[by_series], series[by_series], np.argsort(by_series)

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
 from sparsevar._solvers.glasso import dense_block, diagonal, inverse, invert, linked_sets
+from sparsevar._solvers.sketch import sketch
 from sparsevar._typing import Floats
 
 CLEARLY_EXPLOSIVE = 1.01
@@ -92,8 +93,7 @@ class Process:
         links = sum(map(abs, self.lags), abs(self.precision))
         _, labels = connected_components(links, directed=False)
         if self.q * np.bincount(labels).max() > _LARGEST_EXACT_ROOT:
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.q, _PROJECTED_WIDTH))
-            root = self.cholesky @ signs
+            root = self.cholesky @ sketch(self.q, _PROJECTED_WIDTH)
             return np.asarray(root * np.sqrt(self.shock_variance / (root**2).sum(axis=1))[:, None])
         order = np.argsort(labels, kind="stable")
         place = np.empty(self.q, np.int64)
@@ -176,7 +176,7 @@ class Process:
         return lags, *self.exog_and_intercept()
 
     def exog_and_intercept(self) -> tuple[Floats, Floats]:
-        """The last two of those, which are small however many series there are."""
+        """The exogenous matrices and the intercept in the user's units, without the dense lags."""
         of_y, of_x = self.scaling, self.exog_scaling
         exog = self.exog * of_y.scale[:, None] / of_x.scale
         of_lags = of_y.scale * sum(matrix @ (of_y.center / of_y.scale) for matrix in self.lags)
