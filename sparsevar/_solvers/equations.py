@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sparsevar._solvers.block import Blocks, decompose
 from sparsevar._solvers.descent import make_workspace
 from sparsevar._solvers.moments import Moments
 from sparsevar._solvers.penalties import Penalty
@@ -37,7 +36,7 @@ class EquationSolver:
         start: csr_array,
     ) -> None:
         self._moments, self._anchor, self._weights = moments, anchor, weights
-        self._penalty, self._blocks = penalty, _blocks(moments, starts, penalty)
+        self._penalty, self._blocks = penalty, moments.blocks(starts, penalty)
         self._omega = precision.diagonal()
         self._coupling = _arrays(precision)
         self._coupling.data[:] /= -np.repeat(self._omega, np.diff(precision.indptr))
@@ -114,18 +113,6 @@ class EquationSolver:
 def _response_unit(moments: Moments, anchor: csr_array) -> Floats:
     """(q,) the scale on which tolerances are measured: each response's spread about its anchor."""
     return np.sqrt(moments.residual_variance(anchor) + 1e-10 * moments.y_variance) + 1e-150
-
-
-def _blocks(moments: Moments, starts: Ints, penalty: Penalty) -> Blocks:
-    """The groups' decomposed Gram matrices, which are made once for a sample's predictors."""
-    key = starts.tobytes(), penalty
-    if key not in moments.of_predictors:
-        sizes, grams = np.diff(starts), {}
-        for m in np.unique(sizes):
-            grams[int(m)] = moments.gram(starts[:-1][sizes == m, None] + np.arange(m))
-        moments.of_predictors[key] = decompose(starts, grams, penalty)
-    found: Blocks = moments.of_predictors[key]
-    return found
 
 
 def _arrays(matrix: csr_array) -> Sparse:

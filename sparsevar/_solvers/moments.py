@@ -10,15 +10,17 @@ wide  Xᵀ / √n      Yᵀ / √n      Rᵀ / √n, the residuals
 ====  ===========  ===========  ==========================
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
+from sparsevar._solvers.block import Blocks, decompose
+from sparsevar._solvers.penalties import Penalty
 from sparsevar._solvers.vector import subtract_product
 from sparsevar._typing import Floats, Ints
 
@@ -31,6 +33,16 @@ def prefers_wide(n: int, d: int, q: int) -> bool:
     return n < d if d > _LARGEST_GRAM else 8 * n < d and n * q < 4 * d
 
 
+@dataclass
+class _PredictorCache:
+    """What is derived from the predictors alone, and so serves any responses."""
+
+    single_precision: NDArray[np.float32] | None = None
+    """The wide form's ``rows``, transposed."""
+    blocks: dict[tuple[bytes, Penalty], Blocks] = field(default_factory=dict)
+    """The decomposed Gram matrices, by the groups' starts and the penalty."""
+
+
 @dataclass(frozen=True)
 class Moments:
     """See the module's table. Nothing is centred here."""
@@ -40,8 +52,7 @@ class Moments:
     targets: Floats
     yy: Floats | None
     """YᵀY / n in the Gram form; None marks the wide form."""
-    of_predictors: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
-    """What solvers have derived from the predictors alone, which serves any responses."""
+    _cache: _PredictorCache = field(default_factory=_PredictorCache, compare=False, repr=False)
 
     @classmethod
     def from_data(cls, X: Floats, Y: Floats, n: int, *, wide: bool) -> Self:
@@ -52,9 +63,9 @@ class Moments:
         return cls(n, x @ x.T, y @ x.T, y @ y.T)
 
     def with_responses(self, responses: Ints) -> Self:
-        """Those of these responses alone."""
+        """The moments of the same predictors with only these responses."""
         yy = None if self.yy is None else self.yy[np.ix_(responses, responses)]
-        return type(self)(self.n, self.rows, self.targets[responses], yy, self.of_predictors)
+        return type(self)(self.n, self.rows, self.targets[responses], yy, self._cache)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -77,6 +88,16 @@ class Moments:
             picked = self.rows[columns]
             return np.asarray(picked @ picked.swapaxes(-1, -2))
         return self.rows[columns[..., :, None], columns[..., None, :]]
+
+    def blocks(self, starts: Ints, penalty: Penalty) -> Blocks:
+        """The decomposed Gram matrices of the groups of columns ``starts[j]:starts[j + 1]``."""
+        key = starts.tobytes(), penalty
+        if key not in self._cache.blocks:
+            sizes, grams = np.diff(starts), {}
+            for m in np.unique(sizes):
+                grams[int(m)] = self.gram(starts[:-1][sizes == m, None] + np.arange(m))
+            self._cache.blocks[key] = decompose(starts, grams, penalty)
+        return self._cache.blocks[key]
 
     def cross(self, columns: Ints) -> Floats:
         """(q, m) entries of YᵀX / n: row k at ``columns[k]``."""
@@ -105,12 +126,12 @@ class Moments:
         return state @ self.rows.T if self.yy is None else state
 
     def rough_gradient(self, state: Floats) -> Floats:
-        """The wide form's, to six digits and twice as fast, if single precision can hold it."""
+        """The wide form's gradient, to six digits and twice as fast, if single precision can hold it."""
         if not self._fits_single_precision:
             return self.gradient(state)
-        if "single" not in self.of_predictors:
-            self.of_predictors["single"] = np.array(self.rows.T, np.float32, order="C")
-        return np.asarray(state.astype(np.float32) @ self.of_predictors["single"])
+        if self._cache.single_precision is None:
+            self._cache.single_precision = np.array(self.rows.T, np.float32, order="C")
+        return np.asarray(state.astype(np.float32) @ self._cache.single_precision)
 
     @cached_property
     def _fits_single_precision(self) -> bool:
