@@ -33,7 +33,7 @@ Results are a table at a terminal, and CSV when piped. Run `sparsevar COMMAND --
 
 
 class _Default(int):
-    """A number that the user did not type."""
+    """A flag's default, which ``is`` can tell from the same number typed by the user."""
 
 
 UNSTATED = _Default(1)

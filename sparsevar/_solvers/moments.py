@@ -126,7 +126,7 @@ class Moments:
         return state @ self.rows.T if self.yy is None else state
 
     def rough_gradient(self, state: Floats) -> Floats:
-        """The wide form's gradient, to six digits and twice as fast, if single precision can hold it."""
+        """The wide form's gradient, twice as fast in single precision if that can hold it."""
         if not self._fits_single_precision:
             return self.gradient(state)
         if self._cache.single_precision is None:
