@@ -61,7 +61,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def positions(name: str, wanted: Iterable[Any], series: Iterable[Any]) -> list[int]:
-    """Where these series stand among all."""
+    """The positions of these series among all."""
     place, wanted = {label: i for i, label in enumerate(series)}, list(wanted)
     if unknown := [label for label in wanted if label not in place]:
         raise ValueError(

@@ -9,9 +9,9 @@ import numpy as np
 from sparsevar._typing import Bools, Floats
 
 _CELLS_PER_CHUNK = 1 << 20
-"""Eight megabytes."""
+"""The cells read at once: eight megabytes, small beside any array that needs chunks."""
 _LARGEST, _SMALLEST = 1e140, 1e-140
-"""Beyond these a variance or its inverse leaves the range of a float."""
+"""Beyond these sizes a variance or its inverse leaves the range of a float."""
 
 
 def chunks(values: Floats) -> Iterator[Floats]:
@@ -59,7 +59,7 @@ class Scaling:
         return cls(center, scale, varies)
 
     def weighted(self, values: Floats, weights: Floats) -> Self:
-        """The same for these rows, when some count for less."""
+        """The scaling of these rows, when some count for less."""
         sums, start = np.zeros((3, len(self.center))), 0
         for chunk in chunks(values):
             z, w = self.standardize(chunk), weights[start : start + len(chunk)]
@@ -72,7 +72,7 @@ class Scaling:
         )
 
     def standardize(self, values: Floats) -> Floats:
-        """To mean 0 and variance 1; a constant column becomes exactly 0."""
+        """Scale to mean 0 and variance 1; a constant column becomes exactly 0."""
         return np.asarray((values - self.center) * (self.varies / self.scale))
 
     def restore(self, values: Floats) -> Floats:

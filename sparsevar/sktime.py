@@ -136,7 +136,7 @@ def _indexed(frame: pd.DataFrame | None) -> pd.DataFrame | None:
 
 
 def _joined(old: pd.DataFrame, new: pd.DataFrame | None) -> pd.DataFrame:
-    """In order of time, with the new rows in place of any that they repeat."""
+    """The old and new rows in order of time, the new in place of any that they repeat."""
     if new is None:
         return old
     return pd.concat([old[~old.index.isin(new.index)], new]).sort_index()

@@ -121,7 +121,7 @@ def _table(
 
 
 def _without_redundant(job: Job, panels: list[Panel]) -> tuple[Job, list[Panel]]:
-    """Without the sums and copies of other series, which would hide those series' edges."""
+    """The job and panels without sums and copies of other series, which would hide their edges."""
     _require_memory(job, panels[0])
     redundant = redundant_series(panels[0])
     if not redundant.any():

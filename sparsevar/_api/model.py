@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 Interval = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 _DENSE = ("coef_", "precision_", "covariance_")
 _MOST_DENSE = 300
-"""With more series, those arrays are made when they are first read."""
+"""With more series, the arrays in ``_DENSE`` are made only when they are first read."""
 _RUNTIME = ("n_jobs", "progress", "random_state")
 """Arguments that do not shape a fit, and so may change after it."""
 
@@ -200,7 +200,7 @@ class SparseVAR(BaseEstimator):
         return cls(p, penalty=penalty, covariance=covariance, **settings)
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn. A fitted model keeps its fit until the next."""
+        """Set arguments, as in scikit-learn. A fitted model keeps its fit until the next."""
         for name in params.keys() - (known := self._get_param_names()):
             raise ValueError(
                 f"Invalid parameter {name!r} for {self._title}.{_checks.hint(name, known)}"
@@ -641,7 +641,7 @@ class SparseVAR(BaseEstimator):
         return process.covariance * np.outer(process.scaling.scale, process.scaling.scale)
 
     def _repr_html_(self) -> str:
-        """Its summary once it is fitted, and before that its arguments."""
+        """The model's summary once it is fitted, and before that its arguments."""
         if hasattr(self, "_fit"):
             return Summary.from_fit(self._title, self._fit, self._fit_job.spec)._repr_html_()
         return arguments_table(self._title, self.get_params())
@@ -661,7 +661,7 @@ class SparseVAR(BaseEstimator):
 
     @property
     def _fit_job(self) -> Job:
-        """The same, checked, for the remainders: their transform is settled."""
+        """The fit's checked arguments for its remainders, which need no further transform."""
         return Job.check(self._fit_params | {"transform": None}, self._fitted.end)
 
     def _bar(self, name: str) -> AbstractContextManager[object]:

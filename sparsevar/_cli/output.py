@@ -12,7 +12,7 @@ from sparsevar._io import export
 
 
 def emit(table: pd.DataFrame, output: Path | None, *, index: bool = True, empty: str = "") -> None:
-    """At a terminal, ``empty`` is said in place of a table without rows."""
+    """Write a table. At a terminal, ``empty`` is said in place of one without rows."""
     note = table._note if isinstance(table, ScoreTable) else ""
     if output is not None:
         export.write_table(output, table, index=index)

@@ -17,7 +17,7 @@ WINDOW = 15
 _MOST_STEPS = 6
 """Candidates are compared this far ahead, since one step says little about a level."""
 _MOST_ORIGINS = 400
-"""More add time, and no precision that matters."""
+"""The forecast origins that are scored. More add time, and no precision that matters."""
 _WILD = 4.0
 """An error of this many local mean errors is wild. Beyond it, a weight falls as its square."""
 _TINY = 1e-100

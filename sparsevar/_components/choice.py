@@ -29,7 +29,7 @@ from sparsevar._runtime.threads import Map
 from sparsevar._typing import Bools, Floats, Ints
 
 LEVEL_RATES = (0.0, 0.03, 0.1, 0.3, 1.0)
-"""From a fixed level to differencing, by factors of three. Averaging fills in between."""
+"""Rates from a fixed level to differencing, by factors of three. Averages fill between."""
 SEASON_RATES = (0.0, 0.1, 0.3, 0.9)
 """A season is updated once a cycle, so a smaller rate could not be told from none."""
 _STILL = 0.02
@@ -37,7 +37,7 @@ _STILL = 0.02
 _FORGETFUL = 0.3
 """A level at this rate keeps about 1% of what happened a year ago."""
 _MOST_LAGS = 4
-"""Of the autoregression that stands in for the VAR while candidates are compared."""
+"""The longest order of the autoregression that stands in for the VAR in comparing candidates."""
 
 
 def fit_components(
@@ -211,7 +211,7 @@ class _Trial:
     """
 
     remainders: list[Floats]
-    """Each replicate's (n + 1, q), over ``unit``."""
+    """Each replicate's remainders (n + 1, q), divided by ``unit``."""
     phases: list[Ints]
     unit: Floats
     values: Floats
@@ -249,7 +249,7 @@ class _Trial:
         return scores
 
     def _autoregressions(self, rates: Floats) -> ar.Autoregressions:
-        """Those of what is left by a level and a season that move at these rates."""
+        """The autoregressions of what is left by a level and a season that move at these rates."""
         by_series = np.outer(rates, np.ones(len(self.unit)))
         left = []
         for x, phase in zip(self.remainders, self.phases, strict=True):

@@ -32,7 +32,7 @@ class Holidays:
     kinds: Ints
     """The kind of each occurrence."""
     effect: Floats
-    """(k, q)."""
+    """The effect of each kind of day on each series, (k, q)."""
     span: int
     """The days that a row covers, at least one."""
 
@@ -40,7 +40,7 @@ class Holidays:
     def fit(
         cls, x: Floats, days: Ints, span: int, named: Sequence[Ints], *, fixed_dates: bool
     ) -> Self | None:
-        """From rows (n, q) without their seasons. ``fixed_dates`` also tries each date."""
+        """Fit the effects to rows (n, q) without seasons. ``fixed_dates`` also tries each date."""
         daily = pd.DataFrame(x).groupby(days).mean()
         level = daily.rolling(_SURROUNDING, min_periods=1, center=True).median()
         departures = (daily - level).to_numpy()

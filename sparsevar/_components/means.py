@@ -16,7 +16,7 @@ from sparsevar._typing import Bools, Floats
 _CLEAR = 5.0
 """The standard errors by which one series' means must differ, among many series and replicates."""
 _CLEAR_IN_MOST = 3.0
-"""The same for the median series, in which case all series get their own means."""
+"""If the median series' means differ by this many standard errors, all series get their own."""
 _LARGE_SHARE, _SMALL_SHARE = 0.25, 0.05
 """The least variance of the means over that around them: for one series, and for most."""
 _MOST_PERSISTENCE = 0.98
@@ -125,7 +125,7 @@ def _within_ar1(
 
 
 def _differences_last(parts: tuple[Replicate, ...], within: Floats, persistence: Floats) -> Bools:
-    """Whose means differ alike in the replicates' first and last thirds, beyond chance, (q,).
+    """Which series' means differ alike in the replicates' first and last thirds, beyond chance.
 
     Replicates that start apart and converge, as perturbed cells do, share their mean.
     """

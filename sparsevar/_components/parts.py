@@ -38,7 +38,7 @@ class Components:
     """(lags + 1, m, q) the effects of exog on the remainders, which pass into neither."""
     exog_mean: Floats
     exog_seasons: tuple[Season, ...] = ()
-    """Those of exog itself, with profiles (phases, m). The VAR sees its departures from them."""
+    """The seasons of exog, with profiles (phases, m). The VAR sees its departures from them."""
     holidays: Holidays | None = None
     shut: Season | None = None
     """A profile of ones at the phases where a series is always zero."""

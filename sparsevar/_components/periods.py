@@ -8,17 +8,17 @@ from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats
 
 _LEAST_CYCLES = 4
-"""With fewer, the harmonics of a period are too close together to stand out."""
+"""With fewer cycles, the harmonics of a period are too close together to stand out."""
 _LEAST_ROWS = 24
-"""Fewer have too few frequencies for a background."""
+"""Fewer rows have too few frequencies for a background spectrum."""
 _MOST_SERIES = 200
-"""So many show a period that the series share."""
+"""A sample of this many series shows any period that they share."""
 _BACKGROUND = 21
 """The neighbouring frequencies whose median power a season must stand out from."""
 _CLEAR = 6.0
 """The standard errors that the best of many periods must reach."""
 _MOST_POWER = 30.0
-"""Over the background. A smooth season is then still clear, and does not drown its harmonics."""
+"""A peak's power over the background is capped here, so that it does not drown its harmonics."""
 
 
 def find_period(panel: Panel) -> float | None:

@@ -11,7 +11,7 @@ from sparsevar._typing import Bools, Floats, Ints
 MIN_CYCLES = 2
 """One cycle cannot tell a season from noise."""
 _LEVEL = 0.01
-"""Of the test for a season that the user did not state."""
+"""The level of the test for a season that the user did not state."""
 _NOISE_MARGIN = 1.5
 """A band of harmonics loses this multiple of its noise. At one, empty bands would leak through."""
 _BAND, _MOST_RATIO = 25, 10.0
@@ -19,13 +19,13 @@ _BAND, _MOST_RATIO = 25, 10.0
 _SPIKE = 3.0
 """The power over noise that a lone first harmonic needs at 5%. The k-th needs log k more."""
 _FEW_HARMONICS = 6
-"""Those of a year of months. Among more, neighbours have about the same noise."""
+"""A year of months has this many harmonics. Among more, neighbours have about the same noise."""
 _WILD = 4.0
 """Beyond this many mean errors, a value's weight falls as Huber's does."""
 _ABNORMAL = 2.0
 """A cycle whose errors are so many times the median cycle's is abnormal, and counts less."""
 _SHARING_SERIES = 8
-"""So many series may show a profile in less than two cycles."""
+"""It takes this many series to show a profile in less than two cycles."""
 _SMOOTH_SHARE = 1 / 50
 """The part of a cycle over which a shared profile is smoothed: a week of a year."""
 _TINY = 1e-100
@@ -178,7 +178,7 @@ def _kept_shares(power: Floats, noise: Floats) -> Floats:
 
 
 def _p_values(ratio: Floats, n_cycles: Floats) -> Floats:
-    """For having no season, (q,): the better of two F tests, with Bonferroni's correction.
+    """The p-values (q,) for no season: the better of two F tests, with Bonferroni's correction.
 
     ``ratio`` is each harmonic's power over its noise. A smooth season lies in a few low harmonics,
     so one test spends a share 6 / (πk)² of its level on harmonic k. A sharp season is spread over

@@ -14,13 +14,13 @@ from sparsevar._scaling import bridged
 from sparsevar._typing import Bools, Floats, Ints
 
 LEAST_ROWS = 40
-"""In fewer, the test has no power."""
+"""With fewer rows, the cointegration test has no power."""
 _MOST_CANDIDATES = 3000
 """The search takes memory in the square of their number."""
 _LEVEL = 0.02
 """The chance of any relation among independent random walks."""
 _NULL_MEANS, _NULL_STD = (-2.0, -2.4, -2.75), 0.83
-"""Of the statistic with 1, 2 and 3 partners, as a Gaussian through MacKinnon's (2010) quantiles."""
+"""The null law with 1, 2 and 3 partners: a Gaussian through MacKinnon's (2010) quantiles."""
 _STATIONARY = -3.43
 """A series with a lower statistic has no unit root, at the 1% level."""
 _NEARLY_EXACT = 0.2

@@ -50,7 +50,7 @@ class Transforms:
 
     @property
     def logged(self) -> Bools:
-        """Whose errors are in proportion to their values."""
+        """Which series have errors in proportion to their values, (q,)."""
         return np.isin(self.links, (LOG, CHOSEN_LOG, GROWTH))
 
     @property
@@ -79,7 +79,7 @@ class Transforms:
         return x
 
     def describe(self, j: int) -> str:
-        """In words."""
+        """The name of series j's transform, such as "log_diff"."""
         link = {LOG: ["log"], CHOSEN_LOG: ["log"], GROWTH: ["growth"]}.get(int(self.links[j]), [])
         return "_".join(link + ["diff"] * int(self.differences[j])) or "none"
 

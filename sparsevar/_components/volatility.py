@@ -16,7 +16,7 @@ from sparsevar._typing import Floats
 MEMORY = 100
 """The rows of errors that count."""
 _RATES = np.array([0.2, 0.03])
-"""Of a fast and a slow moving average of the errors' size."""
+"""The rates of a fast and a slow moving average of the errors' size."""
 _KERNELS = _RATES[:, None] * (1 - _RATES[:, None]) ** np.arange(MEMORY)[::-1]
 _PERSISTENCE = np.array([0.9, 0.99])
 """The share of each average's excess that is expected to last for another step."""
@@ -43,7 +43,7 @@ class ShockModel:
 
     @classmethod
     def fit(cls, errors: Floats, inflation: Floats) -> Self:
-        """From residuals (q, n) with NaNs, whose variance new errors exceed by ``inflation``."""
+        """Fit to residuals (q, n) with NaNs, whose variance new errors exceed by ``inflation``."""
         seen = ~np.isnan(errors)
         count = seen.sum(axis=1)
         roots = np.sqrt(np.abs(errors))

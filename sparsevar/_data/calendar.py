@@ -14,9 +14,9 @@ from sparsevar._typing import Floats, Ints
 from sparsevar._warnings import warn
 
 _HOUR = 1.01 / 24
-"""In days: how far daylight saving moves a local time that is given in UTC."""
+"""The part of a day by which daylight saving moves a local time that is given in UTC."""
 _SHORTEST_MONTH = 25
-"""In days, from a late business day of one month to an early one of the next."""
+"""The days from a late business day of one month to an early one of the next."""
 
 
 @dataclass(frozen=True)
@@ -256,7 +256,7 @@ def _month_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
 
 
 def _weekday_step(wall: pd.DatetimeIndex) -> tuple[Step, int | None] | None:
-    """The same days of each week, with holidays. A closure of a week or more is a gap."""
+    """The step of rows on the same days of each week, with holidays. A closed week is a gap."""
     dates = wall.to_numpy().astype("datetime64[D]")
     counts = np.bincount(wall.day_of_week, minlength=7)
     mask = 3 * counts > counts.max()

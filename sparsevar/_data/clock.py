@@ -28,7 +28,7 @@ class Clock:
 
     @classmethod
     def from_panel(cls, panel: Panel) -> Self:
-        """From the first time of the longest replicate."""
+        """A clock that starts at the first time of the longest replicate."""
         part = max(panel.replicates, key=len)
         clock = cls(part.index[:1].copy(deep=True), part.step)
         distances = np.diff(clock.positions(part.index))

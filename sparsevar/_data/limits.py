@@ -1,7 +1,7 @@
 """The largest files that are read."""
 
 MAX_BYTES = 100_000_000
-"""Of a text file, and of a workbook once unpacked."""
+"""The size limit of a text file, and of a workbook once unpacked."""
 MAX_CELLS = 20_000_000
 """Read cell by cell, so many take about two gigabytes."""
 MAX_PARQUET_CELLS = 200_000_000

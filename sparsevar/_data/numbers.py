@@ -128,7 +128,7 @@ class Notation:
         return values
 
     def values(self, column: pd.Series) -> Floats:
-        """The same for a series, without the codes that stand for missing values."""
+        """A column's numbers, with NaN for the codes that stand for missing values."""
         values = self.floats(column)
         codes = _CODES if self.missing is None else [self._plain(x) for x in self.missing]
         lowest = np.fmin.reduce(values, initial=np.inf)
@@ -146,7 +146,7 @@ class Notation:
         return values
 
     def is_missing(self, cell: Any) -> bool:
-        """With the marks that were stated, or else with X."""
+        """Whether a cell is empty or holds a mark for a missing value: a stated one, or else X."""
         return is_missing(cell) or (
             isinstance(cell, str) and cell in (("X",) if self.missing is None else self.missing)
         )

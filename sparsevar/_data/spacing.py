@@ -15,7 +15,7 @@ from sparsevar._warnings import warn
 
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
 _ACCESSION = re.compile(r"[A-Z]{3,}[1-9]\d{2,}")
-"""Such as GSM1234. Its number says when a sample was filed, not when it was taken."""
+"""A sample's label, such as GSM1234. Its number says when it was filed, not when it was taken."""
 _UNEVEN = 1.5
 """The longest step over the shortest."""
 

@@ -14,7 +14,7 @@ from sparsevar._data.panel import Panel, Replicate
 from sparsevar._typing import Bools, Floats, Ints
 
 CONSTANT = -1
-"""In place of a total's column, for a sum that never changes."""
+"""Stands in place of a total's column, for a sum that never changes."""
 _MOST_DECIMALS = 6
 """Values with more are taken as exact, to single precision."""
 
@@ -24,7 +24,7 @@ class Totals:
     """k weighted sums of the q series. The declared ones come first."""
 
     weights: csr_array
-    """(k, q)."""
+    """The weight of each series in each sum, (k, q)."""
     columns: Ints
     """(k,) each sum's column in a forecast: one of the series, one after them, or CONSTANT."""
     constants: Floats

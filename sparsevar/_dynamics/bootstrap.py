@@ -44,7 +44,7 @@ class ResponseResample:
         return self.shock.responses(refit.process, self.steps)
 
     def _guess(self, rng: np.random.Generator) -> InitialRows:
-        """For a file that lacks them: start at the mean, with exogenous noise of the right size."""
+        """Initial rows for a file that lacks them: the mean, with exog noise of the right size."""
         process, lengths = self.fitted.process, self.fitted.lengths
         noise = rng.standard_normal((lengths.sum(), len(process.exog_scaling.center)))
         first = np.zeros((len(lengths), process.order, process.q))

@@ -11,7 +11,7 @@ from sparsevar._var.process import Process
 
 
 class ExportedProcess(VARProcess):
-    """Its exogenous columns are the current values, then each lag's.
+    """A statsmodels process whose exogenous columns are the current values, then each lag's.
 
     statsmodels would look for them in its own fit's data. Where none are given, they stand at their
     training means.
@@ -30,7 +30,7 @@ class ExportedProcess(VARProcess):
         self._drift = intercept + (exog @ process.exog_scaling.center).sum(axis=0)
 
     def simulate_var(self, steps: Any = None, offset: Any = None, *args: Any, **kwargs: Any) -> Any:
-        """As in statsmodels."""
+        """Simulate as statsmodels does, with this process's intercept by default."""
         if offset is None:
             offset = np.tile(self._drift, (1000 if steps is None else steps, 1))
         return super().simulate_var(steps, offset, *args, **kwargs)

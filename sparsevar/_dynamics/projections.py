@@ -24,7 +24,7 @@ from sparsevar._var.design import LaggedRegression
 from sparsevar._warnings import warn
 
 _ROWS_PER_CONTROL = 10
-"""With so many rows for each lag, all are controls. A selection leaves as many."""
+"""With this many rows for each lag, all lags are controls. A selection leaves as many."""
 _NEEDED_FOR_SHOCK = 4.0
 """The F of a control for the shock. It is lenient, as omitting one biases every response."""
 _LEAST_FREEDOM = 5

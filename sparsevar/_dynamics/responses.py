@@ -19,7 +19,7 @@ class Shock:
 
     kind: str
     order: Ints | None = None
-    """Of the series, for orthogonal shocks."""
+    """The order of the series, for orthogonal shocks."""
     cumulative: bool = False
 
     @classmethod

@@ -18,14 +18,14 @@ from sparsevar._typing import Floats
 
 SEASONAL = "seasonal naive"
 _SEASONAL_SHARE = 1 / 3
-"""Of the series, which must show a season that nobody stated."""
+"""The share of the series that must show a season which nobody stated."""
 
 Rule = Callable[[Panel, int], tuple[list[Floats], Floats]]
-"""For so many steps: (steps, q) forecasts for each replicate, and their errors' variances."""
+"""A naive forecaster: each replicate's forecasts (steps, q), and their errors' variances."""
 
 
 def baselines(p: int, period: int | None, level: float | None) -> dict[str, Forecaster]:
-    """By name. The seasonal one needs a ``period``."""
+    """The naive forecasters by name. The seasonal one needs a ``period``."""
     rules: dict[str, Rule] = {
         "training mean": _training_mean,
         "last value": partial(_repeat, 1),

@@ -12,11 +12,11 @@ from sparsevar._typing import Floats
 _LEAST_ROWS = 12
 """The tests' approximations fail on fewer."""
 _LAGS, _ARCH_LAGS = 8, 4
-"""Of the errors and of their squares: two years of quarters, and one."""
+"""The lags tested in the errors and in their squares: two years of quarters, and one."""
 _FALSE_SHARE = 0.05
-"""Of the findings of one kind, over all series."""
+"""The false discovery rate among the findings of one kind, over all series."""
 _WILD = 5.0
-"""In robust standard deviations."""
+"""An error is wild beyond this many robust standard deviations, which a Gaussian one never is."""
 _FINDINGS = {
     "autocorrelation": (
         "errors are autocorrelated",

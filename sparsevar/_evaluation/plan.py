@@ -14,7 +14,7 @@ from sparsevar._data.panel import Panel
 from sparsevar._typing import Floats, Ints
 
 _MOST_ORIGINS, _FEWEST_ORIGINS = 40, 10
-"""Of a default backtest: few enough to be quick, and enough for a test across origins."""
+"""The origins of a default backtest: few enough to be quick, and enough for a test across them."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Plan:
     """Whether a list of horizons was given, so that results get a level for them."""
     window: int | None
     level: float | None
-    """Of the intervals, if any."""
+    """The level of the intervals, if any."""
 
     @classmethod
     def check(
@@ -94,7 +94,7 @@ class Plan:
         return [int(r) for r in np.flatnonzero(has_rows)]
 
     def training(self, origin: int) -> Panel:
-        """Those replicates' training rows."""
+        """The training rows of the replicates that are present at this origin."""
         firsts, cuts = self._first_rows(origin), self.cuts[origin]
         parts = (self.panel.replicates[r].rows(firsts[r], cuts[r]) for r in self.present(origin))
         return replace(self.panel, replicates=tuple(parts))

@@ -72,7 +72,7 @@ class ScoreTable(pd.DataFrame):
     _note = ""
 
     def _shown(self) -> pd.DataFrame:
-        """In the order for reading."""
+        """A plain table with the columns in the order for reading."""
         first = [name for name in _UNIT_FREE + _OF_INTERVALS if name in self]
         return pd.DataFrame(self[first + [name for name in self if name not in first]])
 
@@ -122,7 +122,7 @@ def tabulate(
 
 
 def mean(values: Floats) -> float:
-    """Of those that are not NaN; zero if there are none."""
+    """The mean of the values that are not NaN; zero if there are none."""
     return float(np.nansum(values)) / max(int((values == values).sum()), 1)
 
 

@@ -33,7 +33,7 @@ from sparsevar._var.process import require_finite
 _PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_CELLS = 2000, 200, 1_500_000
 """Seeded paths give the totals' quantiles: to 2% of their width, or 6% for the largest models."""
 _CELLS_PER_RUN = 1 << 21
-"""Of paths times steps times series, that are shaped at once."""
+"""The cells (paths × steps × series) that are shaped at once, which bounds the memory."""
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ class PredictiveDistribution:
         return self._with_totals(median[None], [0.5])[0]
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
-        """(probabilities, steps, columns)."""
+        """The quantiles of every column, (probabilities, steps, columns)."""
         of_series = self.marginals.quantiles(probabilities)
         return self._with_totals(self.linear.fit.totals.with_columns(of_series), probabilities)
 
     def simulate(self, rng: np.random.Generator, paths: int) -> Floats:
-        """(paths, steps, columns)."""
+        """Random paths of every column, (paths, steps, columns)."""
         noise = rng.standard_normal((paths, self.linear.n_noise)).T
         if self._all_spreads is None:
             return np.concatenate(list(self._paths(noise, 0, skip=0)), axis=1)

@@ -62,7 +62,7 @@ def _of_gaps(
     observed: Floats,
     probabilities: Sequence[float],
 ) -> Floats:
-    """The same for gaps that have observed values beside them or after them."""
+    """Quantiles (probabilities, T, columns) for gaps with observed values beside or after them."""
     past = FilledHistory.condition(fit, panel, part, offset)
     totals, bounds, process = fit.totals, fit.bounds.after(part, panel), fit.process
     centre = bounds.clip(np.array(past.part.values, dtype=float))
@@ -104,7 +104,7 @@ def _volatility(past: FilledHistory, part: Replicate, panel: Panel, offset: Floa
 
 
 def _laid_out_as(y: Any, frame: pd.DataFrame) -> pd.DataFrame:
-    """In the order of the user's own frame and with its other columns, if it has the same rows."""
+    """The frame in the order of the user's own, with its other columns, if it has the same rows."""
     alike = isinstance(y, pd.DataFrame) and len(y) == len(frame)
     if not (alike and frame.columns.isin(y.columns).all() and y.index.isin(frame.index).all()):
         return frame

@@ -24,11 +24,11 @@ _SHORTEST_RESPONSE, _LONGEST_RESPONSE = 12, 2000
 _CELLS, _PRODUCTS = 4e6, 2e7
 """The work that following it further than the shortest may cost."""
 _MOST_EARLIER_GAPS = 200
-"""Before the last complete rows, that a forecast fills. Smoothing skips any earlier ones."""
+"""The gaps before the last complete rows that a forecast fills. Smoothing skips earlier ones."""
 _GROWTH_STEPS, _GROWTH_STRIDE = 5, 1.0
 """Growth rates are only nearly linear in the logs, so their fills take bounded Newton steps."""
 _HARMLESS_GROWTH = 0.05
-"""Of a fill's distance from the level, over a whole history."""
+"""The share by which a fill's distance from the level may grow over a whole history."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class FilledHistory:
     rows: Ints
     series: Ints
     posterior: Posterior | None = None
-    """Of standardized deviations. The gaps come last; before them, any levels' starts."""
+    """The posterior of the levels' starts, if any, and then the gaps, in standard deviations."""
     response_length: int = 1
 
     @classmethod
@@ -124,7 +124,7 @@ def first_relevant_row(fit: Fit, part: Replicate) -> int:
 
 
 def known_exog(fit: Fit, exog: Floats) -> Floats:
-    """With the usual values where none were given."""
+    """The exogenous rows, with their training means where no values were given."""
     return np.where(np.isnan(exog), fit.process.exog_scaling.center, exog)
 
 

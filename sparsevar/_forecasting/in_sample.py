@@ -39,7 +39,7 @@ def score(fit: Fit, y: Any, exog: Any) -> float:
 
 
 def residuals_of(fit: Fit, panel: Panel) -> pd.DataFrame:
-    """The same for a panel."""
+    """The one-step errors of a panel's rows that have a full past."""
     process = fit.process
     panel.require_each_longer(process.order + fit.lost, "y")
     means = offsets(fit, panel)[:, 0]
@@ -68,7 +68,7 @@ def components(fit: Fit, y: Any, exog: Any) -> pd.DataFrame:
 
 
 def components_of(fit: Fit, panel: Panel) -> pd.DataFrame:
-    """The same for a panel."""
+    """The level, season and remainder of a panel's rows."""
     blocks = []
     for part, (mean, _) in zip(panel.replicates, offsets(fit, panel), strict=True):
         remainder = part.values

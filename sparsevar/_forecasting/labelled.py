@@ -68,13 +68,13 @@ class LabelledForecast:
         return self._frame([distribution.median() for distribution in self.distributions])
 
     def interval(self, level: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """Those, with lower and upper bounds."""
+        """The medians, and the lower and upper bounds of the central interval."""
         quantiles = [x.quantiles([0.5, *tails(level)]) for x in self.distributions]
         median, lower, upper = (self._frame(list(x)) for x in zip(*quantiles, strict=True))
         return median, lower, upper
 
     def quantiles(self, probabilities: list[float]) -> pd.DataFrame:
-        """Columns (series, quantile)."""
+        """The quantiles, with columns (series, quantile)."""
         found = [x.quantiles(probabilities) for x in self.distributions]
         columns = pd.MultiIndex.from_product(
             [self._names.to_flat_index(), probabilities], names=["series", "quantile"]

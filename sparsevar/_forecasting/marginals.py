@@ -33,7 +33,7 @@ class Marginals:
     fit: Fit
     bounds: Bounds
     centre: Floats
-    """In the user's units."""
+    """The centre of each value's distribution, in the user's units."""
     size: Floats
     """The standardized size of the error."""
     single: Floats

@@ -19,13 +19,13 @@ from sparsevar._var.fit import Aggregates
 _OF_MEMBERS = 0.3
 """The weight of the members' forecast of a sum at step one, where their lags tell most."""
 _LIKENESS = (0.4, 0.8)
-"""Between these, a sum's own forecast goes from not counting to counting fully."""
+"""Between these likenesses, a sum's own forecast goes from not counting to counting fully."""
 _LARGEST_SHIFT = 1.5
-"""In a member's spreads. Two models that differ by more cannot both be right."""
+"""The most that a member moves, in its spreads. Models that differ by more cannot both be right."""
 _SWEEPS = 4
-"""Of proportional fitting, after which the sums' spreads have settled to a few percent."""
+"""The sweeps of proportional fitting after which the sums' spreads are right to a few percent."""
 _MOST_ROUNDS = 50
-"""Of sharing out a difference. Each round leaves it to the members that are not at a bound."""
+"""The rounds of sharing out a difference. Each leaves it to the members that are not at a bound."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SumSpreads:
     """How widely some sums vary, by their own models."""
 
     weights: csr_array
-    """(k, q)."""
+    """The weight of each series in each sum, (k, q)."""
     ratio: Floats
     """(steps, k) each sum's spread over the sum of its members' spreads."""
 

@@ -47,7 +47,7 @@ def run_within_range(fit: Fit, start: Floats, drift: Floats) -> Floats:
 
 
 def far_outside(fit: Fit, z: Floats) -> Bools:
-    """Whose remainders (n, q) lie beyond the usual range by more than half its width."""
+    """Which series' remainders (n, q) lie beyond the usual range by more than half its width."""
     if fit.usual_range is None:
         return np.zeros(fit.process.q, bool)
     low, high = fit.usual_range
@@ -69,7 +69,7 @@ def warn_of_outside(fit: Fit, outside: Bools) -> None:
 
 
 def stopped(values: Floats) -> Bools:
-    """Whose rows (n, q) end in a run of zeros over twice as long as any between earlier values."""
+    """Which series (n, q) end in a run of zeros over twice as long as any earlier one."""
     found = np.zeros(values.shape[1], bool)
     ends_in_zeros = (values[-_LEAST_STOP:] == 0).all(axis=0) & (len(values) >= _LEAST_STOP)
     for j in np.flatnonzero(ends_in_zeros):

@@ -10,12 +10,12 @@ from sparsevar._typing import Floats
 from sparsevar._var.process import require_finite
 
 _VOLATILITY_STEPS = 500
-"""By then it is back to the usual."""
+"""After this many steps, volatility is back to its usual level."""
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def of_errors(linear: LinearForecast) -> tuple[Floats, Floats]:
-    """That of the errors to be expected, and the share of their size that is a single shock."""
+    """The forecast errors' variance, and the share of their size that is a single shock."""
     added = _added_by_shocks(linear, linear.fit.process.error_variance)
     variance = _of_shocks(linear, added) + _of_gaps(linear) + _of_mean(linear)
     if linear.known is not None:
@@ -26,7 +26,7 @@ def of_errors(linear: LinearForecast) -> tuple[Floats, Floats]:
 
 
 def of_deviations(linear: LinearForecast) -> Floats:
-    """That of :meth:`LinearForecast.free_deviations`, whose shocks have the constant Ω."""
+    """The variance of :meth:`LinearForecast.free_deviations`, whose shocks have the constant Ω."""
     variance = _before_scenario(linear)
     if linear.fixed is None:
         return variance

@@ -48,7 +48,7 @@ def take_codes(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Any]]:
 
 
 def timed_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """Where the first column holds times: without notes above them, or times of another unit."""
+    """The rows whose first column holds a time: not notes above them, or times of another unit."""
     first = table.iloc[:, 0]
     sample = first.iloc[np.linspace(0, len(first) - 1, min(_SAMPLE, len(first))).astype(int)]
     seen = [unit_of(heading(cell)) for cell in sample]

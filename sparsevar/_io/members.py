@@ -13,7 +13,7 @@ SCALING = ("center", "scale", "varies")
 SPREAD = {"usual": (), "mix": (2,), "tail": (), "scales": (2,)}
 MEANS = {name: name for name in ("common", "between", "within", "persistence")}
 OFFSETS = {"offsets": "offsets", "doubts": "offset_variances"}
-"""From a member's name to its field's."""
+"""Maps the name of a member of the file to that of its field."""
 HOLIDAYS = ("days", "kinds", "effect")
 BOUNDS = ("low", "high", "stated", "often_zero", "whole")
 TRANSFORMS = ("links", "differences", "floor")

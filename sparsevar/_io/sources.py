@@ -41,7 +41,7 @@ _OTHER_FORMATS = {
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard",
     rb"(?i)(\s*[#%][^\n]*\n)*\s*@(relation|attribute|problemname) ": "a Monash .tsf or ARFF",
 }
-"""By how their files start."""
+"""Formats that are not read, by how their files start, so that the error can name them."""
 
 
 @dataclass(frozen=True)

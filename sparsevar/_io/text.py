@@ -17,9 +17,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SEPARATORS = "\t;|, "
-"""In order of trust: commas and spaces also occur inside cells."""
+"""The separators in order of trust: commas and spaces also occur inside cells."""
 _SAMPLE_ROWS = 200
-"""Enough that titles and notes do not decide the separator."""
+"""The rows that are sampled: enough that titles and notes do not decide the separator."""
 
 
 def decode(data: bytes, encoding: str | None) -> str:

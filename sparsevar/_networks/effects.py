@@ -29,7 +29,7 @@ _PRIOR_LAG_DECAY = 3.0
 _USUAL_DRIVERS = 2.0
 """The number of drivers that a response is expected to have."""
 _USUAL_DRIVERS_WEIGHT = 5.0
-"""That expectation counts as so many responses when the network's density is estimated."""
+"""``_USUAL_DRIVERS`` counts as this many responses when the network's density is estimated."""
 _HUB_PSEUDOCOUNT = 0.5
 """Edges added to each source's count. The fewer, the more its other edges speak for one."""
 _BATCH = 50
@@ -45,7 +45,7 @@ class Effects:
     """The root of the variance that the expected effect explains, over the errors'."""
     sign: Floats
     residuals: Floats
-    """(rows, response)."""
+    """What the expected effects leave of the responses, (rows, response)."""
 
 
 def single_effects(
@@ -98,9 +98,9 @@ class _Problem:
     """The arguments of :func:`single_effects`, with the rows along the last axis."""
 
     groups: Floats
-    """(q, p, rows)."""
+    """The lags of each series, (q, p, rows)."""
     grams: Floats
-    """(q, p, p)."""
+    """The Gram matrix of each series' lags, (q, p, p)."""
     responses: Floats
     n: int
     allowed: Bools
@@ -169,7 +169,7 @@ class _Batch:
         return probability
 
     def sizes_and_signs(self) -> tuple[Floats, Floats]:
-        """Those of :class:`Effects`, (k, m)."""
+        """The ``size`` and ``sign`` of :class:`Effects`, each (k, m)."""
         explained = np.einsum("kma,kma->km", self._coordinates, self._coordinates) / self._n
         summed_lags = np.einsum("kmab,kma->km", self._groups.whiten, self._coordinates)
         size = np.sqrt(explained / self._error_variance[:, None])
@@ -209,7 +209,7 @@ class _Groups:
         return values - (coordinates @ self._own_basis)[:, 0]
 
     def products(self, values: Floats) -> Floats:
-        """Of each response's values (k, rows) with the columns that it tries, (k, m, p)."""
+        """The products (k, m, p) of each response's values (k, rows) with its columns."""
         n_sets, _, rows = self._columns.shape
         products = values.reshape(n_sets, -1, rows) @ self._columns.swapaxes(1, 2)
         return products.reshape(len(values), -1, self._p)
@@ -222,7 +222,7 @@ class _Groups:
 
 
 def _inverse_of_triangles(lower: Floats) -> Floats:
-    """Of very many small lower triangular matrices (…, p, p), for which LAPACK is slow."""
+    """The inverses of very many small lower triangular matrices (…, p, p), where LAPACK is slow."""
     inverse = np.zeros(lower.shape)
     for a in range(lower.shape[-1]):
         inverse[..., a, a] = 1 / lower[..., a, a]

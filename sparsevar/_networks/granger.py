@@ -147,7 +147,7 @@ def _select_controls(
 
 
 def _may_have_unit_root(sample: Sample) -> Bools:
-    """Whose own lags do not clearly sum to less than one, (q,)."""
+    """Which series' own lags do not clearly sum to less than one, (q,)."""
     X = sample.X.transpose(1, 0, 2)
     Y = sample.Y.T[..., None]
     inverse = np.linalg.pinv(X.swapaxes(1, 2) @ X, hermitian=True)

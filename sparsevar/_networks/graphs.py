@@ -78,7 +78,7 @@ def best(edges: pd.DataFrame, threshold: float | None, top: int | None) -> pd.Da
 
 
 def build(edges: pd.DataFrame, names: Iterable[Hashable], directed: bool) -> "nx.Graph[Hashable]":
-    """With attributes of plain Python types, which any writer accepts."""
+    """The graph of these edges, with attributes of plain Python types, which any writer accepts."""
     import networkx as nx
 
     network: nx.Graph[Hashable] = nx.DiGraph() if directed else nx.Graph()

@@ -10,7 +10,7 @@ _MOST_CYCLES = 8
 _PADDING = 8
 """Frequencies are tried so many times more finely than the rows resolve."""
 _MOST_EXTRA_LAGS, _LONGEST_LAG = 8, 60
-"""Enough for a season of weeks, and for the lags beside it."""
+"""The number and reach of extra own lags: enough for a year of weeks, and the lags beside it."""
 _ROWS_PER_TERM = 15
 """So that these terms take few of the degrees of freedom."""
 

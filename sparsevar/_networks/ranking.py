@@ -27,7 +27,7 @@ _LIKELY = 0.5
 _ODDS_AT_P_OF_ONE = 0.27
 """Odds are at most this over the p-value, so a probability of 0.9 needs a p-value of 0.03."""
 _ROWS_FOR_TESTS = 20
-"""For each lag. With fewer rows a robust test has no power, and is not asked."""
+"""The rows needed for each lag. With fewer, a robust test has no power and is not run."""
 _LEAST_LEAN = 0.01
 """Lags that score far less than this, of a strong edge, lean neither way."""
 _SHOCK_CREDIT = 0.1

@@ -14,7 +14,7 @@ from sparsevar._var.fit import Fit
 from sparsevar._var.process import Process
 
 _LEAST_REPLICATES = 5
-"""Each is one row of the regression between means, which has five folds."""
+"""Each replicate is one row of the regression between means, which has five folds."""
 
 
 def between_precision(fit: Fit) -> csr_array:

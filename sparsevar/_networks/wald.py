@@ -49,9 +49,9 @@ class Tests:
     source_controls: Bools
     """(source, control) the groups that resemble each source."""
     wanted: Bools
-    """(target, source)."""
+    """The pairs to test, (target, source)."""
     robust: bool
-    """If not, it is the textbook's F test."""
+    """Whether the variance is robust. If not, the test is the textbook's F test."""
     mean_errors: Floats | None = None
     """Rows whose products are what estimating the replicates' means took out."""
     clusters: Ints | None = None

@@ -30,7 +30,7 @@ def estimate(
     n_threads: int,
     tuning: Tuning | None,
 ) -> Estimate:
-    """As the engine's, for groups of these ``sizes``. Without a ``tuning``, the first block's.
+    """Fit block by block, for groups of these ``sizes``. The first block tunes them all.
 
     ``priors`` gives those of some responses: anchored, not anchored, or with None both.
     """

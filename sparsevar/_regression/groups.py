@@ -27,7 +27,7 @@ class Path(Protocol):
 
 
 class ColumnGroups:
-    """The same runs of adjacent columns in every equation. Per-group arrays are (q, K)."""
+    """Groups of adjacent columns, the same in every equation. Per-group arrays are (q, K)."""
 
     def __init__(self, q: int, sizes: Ints, penalty: Penalty) -> None:
         self.penalty = penalty
@@ -117,7 +117,7 @@ class Prior:
     rule: Rule | None = None
     """What the fit is moved towards afterwards."""
     n_parameters: float = 0.0
-    """Per response, that were fitted for those two."""
+    """The parameters for each response that were fitted for the centre and the rule."""
     factors: Floats | None = None
     """(q, d) on the penalties, alike within a group. An infinite one holds the group at zero."""
 

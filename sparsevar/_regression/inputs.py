@@ -18,7 +18,7 @@ class Dummies:
     """Treatment coding of a DataFrame's categorical and text columns."""
 
     levels: dict[int, pd.Index]
-    """By column position, the levels seen; the first is the baseline and has no dummy."""
+    """The levels seen, by column position. The first is the baseline and has no dummy."""
 
     @classmethod
     def learn(cls, X: Any) -> Self:

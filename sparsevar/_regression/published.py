@@ -27,7 +27,7 @@ _RELATIVE_CHANGE = 1e-2
 _MAX_ROUNDS = 50
 """A bound for cycles that the stopping rule misses."""
 _LASSO_STEPS = 25
-"""Of the grid, which then reaches a thousandth of its start."""
+"""The steps of the grid, which then reaches a thousandth of its start."""
 
 
 def fit_published(

@@ -102,7 +102,7 @@ def _coupling(
 
 
 def _least_coupling_penalty(n: int, q: int) -> float:
-    """With fewer rows than series, only a share (n / q)² of unrelated pairs may pass it.
+    """The penalty that only a share (n / q)² of unrelated pairs pass, with fewer rows than series.
 
     Chance correlations would otherwise join all the equations, at a high price in time and memory.
     """

@@ -27,7 +27,7 @@ _LEAST_HELD_OUT = 50
 _MOST_RESIDUALS = 10_000
 """The rows that suffice to tune Ω."""
 _CELLS_PER_CHUNK = 1 << 22
-"""Of the design, that exist at once."""
+"""The cells of the design that exist at once, which bounds the memory."""
 _ROUNDING = 1e-12
 """A column with less than this share of its sum of squares left after projection is constant."""
 
@@ -105,7 +105,7 @@ class Samples:
         )
 
     def last_fold(self) -> Self:
-        """The same with only the last fold held out."""
+        """These samples with only the last fold held out."""
         return replace(self, training=[self.whole, self.training[-1]], held_out=self.held_out[-1:])
 
     def free_coef(self, coef: csr_array) -> Floats:

@@ -14,7 +14,7 @@ from sparsevar._runtime.threads import Map
 from sparsevar._typing import Floats
 
 GRID_RATIO = 0.75
-"""Between neighbouring penalties. A finer grid costs time, and scores no better."""
+"""The ratio of neighbouring penalties. A finer grid costs time, and scores no better."""
 MAX_STEPS = 120
 """The grid then spans fifteen orders of magnitude, which is all that floating point holds."""
 PATIENCE, BIC_PATIENCE = 3, 8
@@ -22,7 +22,7 @@ PATIENCE, BIC_PATIENCE = 3, 8
 SEARCH_TOL, SEARCH_MAX_ITER = 2e-3, 30
 """Ranking penalties needs less precision than the fit that is returned."""
 _BEYOND_DOUBT = 3.0
-"""In standard errors."""
+"""A difference of this many standard errors is not put down to chance."""
 _CLEAR_RISE = 0.005
 """A relative rise of the criterion that coefficients which enter late will not undo."""
 _MANY_ENTRANTS = 500

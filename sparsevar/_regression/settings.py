@@ -85,7 +85,7 @@ class Tuning:
     """(q,) the variance of new errors over that of the residuals."""
 
     def with_responses(self, responses: Ints) -> Self:
-        """The same for these responses, in this order."""
+        """The tuning for these responses, in this order."""
         if self.inflation is None:
             return self
         return replace(self, inflation=self.inflation[responses])

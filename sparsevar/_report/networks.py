@@ -18,7 +18,7 @@ from sparsevar._var.fitting import Fitted
 from sparsevar._words import NETWORKS
 
 _LEAST_PROBABILITY = 0.2
-"""Of an edge that the model lacks."""
+"""The probability from which the page lists an edge that the model lacks."""
 _MOST_EDGES = 3000
 """A browser draws no more smoothly."""
 _FEW_EDGES = 5
@@ -39,11 +39,11 @@ class Network:
 
     @property
     def probability(self) -> Floats:
-        """Of each edge."""
+        """The probability of each edge."""
         return self.edges["probability"].to_numpy()
 
     def table(self) -> pd.DataFrame:
-        """For reading."""
+        """The edges as the page's table shows them."""
         ends = ("From", "To") if self.directed else ("Series", "With")
         names, found = np.array(list(map(str, self.names)), dtype=object), self.edges
         size = "Strength" if self.directed else "Partial correlation, absolute"
@@ -59,7 +59,7 @@ class Network:
         return table.assign(**{"q-value": found["q_value"]}) if "q_value" in found else table
 
     def drawn(self) -> dict[str, Any]:
-        """For the page's script. Only series with an edge are nodes."""
+        """The network as the page's script draws it. Only series with an edge are nodes."""
         kept = self.edges.head(_MOST_EDGES)
         if 0 < (kept["probability"] >= 0.5).sum() <= _FEW_EDGES < len(kept) / _FEW_EDGES:
             kept = kept.head(_FEW_EDGES**2)  # Many unlikely edges would crowd the few likely ones.
@@ -85,7 +85,7 @@ class Network:
 
 
 def both_networks(model: SparseVAR, fitted: Fitted, panel: Panel) -> dict[str, Network]:
-    """For a model that was fitted to this panel."""
+    """The directed and the contemporaneous network of a model that was fitted to this panel."""
     with threads.pool(threads.count(model.n_jobs)) as run:
         evidence = ranking.weigh_all(fitted, panel, run)
     found = {kind: _network(model, kind, x) for kind, x in zip(NETWORKS, evidence, strict=True)}

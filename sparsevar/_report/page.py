@@ -29,7 +29,7 @@ from sparsevar._report import networks, series, verdict
 from sparsevar._version import __version__
 
 _MOST_ROWS = 1000
-"""Of a table, which bounds the size of the page."""
+"""The rows of a table that are shown, which bounds the size of the page."""
 _LARGE, _MANY_CELLS, _RETUNE_LARGE = 30, 20_000, 10
 """With more series or values than these, the backtest tunes at one origin in so many."""
 _HEADINGS = {
@@ -146,7 +146,7 @@ def report(
 
 
 def _own_backtest(job: Job, panel: Panel, level: float) -> BacktestResult:
-    """Of the last rows. Among many long replicates they add too little to be worth a refit."""
+    """A backtest of the last rows. Among many long replicates they add too little for a refit."""
     plan, retune_every = Plan.of_last_rows(panel, level), _retuning(panel)
     if len(panel.replicates) > 1 and len(plan.cuts) <= retune_every:
         return backtests.holdout(job, plan)
@@ -192,7 +192,7 @@ def _digest(script: str) -> str:
 
 
 def _json(data: Any) -> str:
-    """With nothing that could end the element that holds it."""
+    """The data as JSON, with no character that could end the element that holds it."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return text.translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
 

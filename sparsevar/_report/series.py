@@ -13,11 +13,11 @@ from sparsevar._forecasting.marginals import tails
 from sparsevar._typing import Floats, Ints
 
 _CELLS = 200_000
-"""Of the history, over all series and replicates. It bounds the size of the page."""
+"""The cells of history over all series and replicates, which bounds the size of the page."""
 _LEAST_ROWS, _MOST_ROWS = 60, 240
-"""Of a chart: five to twenty years of months."""
+"""The rows of a chart: five to twenty years of months."""
 _DIGITS = 4
-"""Of a series' own spread."""
+"""The digits kept, counted from a series' own spread. A chart shows no more."""
 _FAN = ("lower", "upper", "inner_lower", "inner_upper", "forecast")
 """The lines at :func:`probabilities`."""
 

@@ -10,7 +10,7 @@ from sparsevar._evaluation.result import BacktestResult
 from sparsevar._report.networks import Network
 
 _CLEAR = 0.05
-"""A p-value."""
+"""A difference is beyond chance under this p-value, the customary one."""
 _SURE, _LIKELY = 0.9, 0.5
 """The probabilities at which edges are counted."""
 _NAMED = 3
@@ -43,7 +43,7 @@ class Verdict:
         return cls(result, overall, rival, p_value, errors)
 
     def headline(self) -> str:
-        """One sentence."""
+        """The verdict in one sentence."""
         ratio, rule = self._ratio(self.rival), f"the best simple rule, {_rule(self.rival)}"
         if not self.p_value < _CLEAR:
             why = "too few forecasts to tell" if np.isnan(self.p_value) else "which could be chance"
@@ -52,7 +52,7 @@ class Verdict:
         return f"The model {verb} {rule}: its errors are {_than(ratio)}, which is beyond chance."
 
     def findings(self, networks: dict[str, Network], checks: pd.DataFrame) -> list[str]:
-        """A few more."""
+        """The sentences that follow the headline."""
         plan, ratios = self.result._plan, self.errors["ratio"].dropna().sort_values()
         others = [name for name in self.overall.index if name not in ("model", self.rival)]
         horizon = plan.horizons[0]
@@ -106,7 +106,7 @@ class Verdict:
         return pd.DataFrame(columns).sort_values("Ratio", kind="stable")
 
     def _verdicts(self, checks: pd.DataFrame) -> list[str]:
-        """Those of the series, and then a word for each declared total."""
+        """The diagnostics' verdict on each series, and then a word for each declared total."""
         return [*checks["verdict"], *["none, as it is a total"] * (len(self.errors) - len(checks))]
 
     def _basis(self) -> str:

@@ -13,7 +13,7 @@ _GROUP_FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
-"""By controller (version 2 has none): the limit, the use, and the cache that can be dropped."""
+"""The files of the limit, the use and the droppable cache, by controller (version 2 has none)."""
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -47,7 +47,7 @@ def available() -> int:
 
 
 def _left_in_groups() -> Iterator[int]:
-    """Of each control group that holds this process."""
+    """The bytes left in each control group that holds this process."""
     own = {}
     with suppress(OSError, ValueError):
         own = dict(line.split(":", 2)[1:] for line in _MEMBERSHIP.read_text().splitlines())

@@ -27,7 +27,7 @@ class Runner:
 
     @property
     def n_threads(self) -> int:
-        """For a lone task."""
+        """The threads that a lone task may use."""
         return threads.count(self.n_jobs)
 
     def bar(self, name: str, total: int | None = None) -> AbstractContextManager[Advance]:

@@ -17,7 +17,7 @@ from sparsevar._typing import Floats, Ints
 _NULL_EIGENVALUE = 1e-13
 """A smaller share of a block's largest eigenvalue is rounding."""
 _MAX_STEPS = 100
-"""Of Newton's method, which needs two or three."""
+"""A limit on the steps of Newton's method, which needs two or three."""
 
 
 class Blocks(NamedTuple):

@@ -18,9 +18,9 @@ from sparsevar._typing import Floats, Ints
 MEMORY = 3
 """Sweeps between Anderson extrapolations."""
 _MAX_SWEEPS = 100
-"""Over one working set, before the optimality conditions choose the next."""
+"""The sweeps over one working set, before the optimality conditions choose the next."""
 _PROXIMAL_STEPS = 10
-"""For a block with several norms. Later sweeps finish what they leave."""
+"""The steps for a block with several norms. Later sweeps finish what they leave."""
 
 
 class Workspace(NamedTuple):
@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
     coef: Floats
     """(d,) the equation's coefficients in full; zero between equations."""
     mixed: Floats
-    """Its state, combined with its neighbours'."""
+    """The equation's state, combined with those of its neighbours in Ω."""
     groups: Ints
     """The groups in the working set, their penalties, and their columns."""
     tau: Floats

@@ -11,7 +11,7 @@ from sparsevar._solvers.vector import LANES, aligned
 from sparsevar._typing import Bools, Floats, Ints
 
 _ENTRIES_PER_CHUNK = 1 << 20
-"""Of the gradients that are held at once."""
+"""The entries of the gradients that are held at once, which bounds the memory."""
 _ROUGH = 1e-5
 """From this tolerance on, gradients in single precision err by a small part of it."""
 _FIRST_PACKED = 128

@@ -15,13 +15,13 @@ from sparsevar._typing import Bools, Floats, Ints
 _MAX_SWEEPS = 300
 """A problem that needs more is all but singular, and gets a warning."""
 _COLUMNS_PER_CALL = 256
-"""Few enough that Ctrl-C is heard between two calls."""
+"""The columns of one kernel call: few enough that Ctrl-C is heard between two calls."""
 _LARGEST_WARM = 1500
-"""Beyond this, inverting an earlier Ω costs more than the sweeps that it saves."""
+"""Beyond this size, inverting an earlier Ω costs more than the sweeps that it saves."""
 _QUICKER_DENSE = 200
 """Up to this size, making the whole matrix dense takes less time than SciPy's indexing."""
 _MIN_EIGENVALUE = 1e-8
-"""Of a correlation matrix that must be inverted without a penalty."""
+"""The floor on the eigenvalues of a correlation matrix that is inverted without a penalty."""
 
 _Entries = tuple[Ints, Ints, Floats]
 """The rows, columns and values of a matrix's non-zeros, row by row."""
@@ -158,7 +158,7 @@ def _strips(q: int) -> list[slice]:
 
 
 def _block(matrix: Floats, members: Ints) -> Floats:
-    """A copy."""
+    """A copy of these members' rows and columns."""
     return matrix.copy() if len(members) == len(matrix) else matrix[np.ix_(members, members)]
 
 
@@ -245,7 +245,7 @@ def _entries(matrix: Floats) -> _Entries:
 
 
 def inverse(matrix: Floats) -> Floats:
-    """Of a dense positive definite matrix."""
+    """The inverse of a dense positive definite matrix."""
     found = lapack.dpotri(lapack.dpotrf(matrix.T)[0], overwrite_c=True)[0].T
     for strip in _strips(len(found)):
         found[strip, strip.start :] += np.tril(found[strip.start :, strip], -1).T

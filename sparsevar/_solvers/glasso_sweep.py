@@ -7,9 +7,9 @@ from sparsevar._solvers.vector import LANES, subtract_rows
 from sparsevar._typing import Floats, Ints
 
 _MAX_ROUNDS = 8
-"""Of widening one column's active set, which may double each time."""
+"""The rounds of widening one column's active set, which may double each time."""
 _MAX_SWEEPS = 300
-"""Over one active set. The next pass over the columns finishes what they leave."""
+"""The sweeps over one active set. The next pass over the columns finishes what they leave."""
 
 
 @kernel

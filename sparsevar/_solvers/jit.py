@@ -51,7 +51,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 @cache
 def _fingerprint() -> str:
-    """Of all the source that a kernel can include."""
+    """A hash of all the source that a kernel can include."""
     folder = files(__package__)
     sources = sorted(x.read_bytes() for x in folder.iterdir() if x.name.endswith(".py"))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]

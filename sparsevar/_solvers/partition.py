@@ -14,7 +14,7 @@ from sparsevar._solvers.penalties import Penalty
 from sparsevar._typing import Floats, Ints
 
 _ENTRIES_PER_BATCH = 1500
-"""Their Gram matrix is formed whole, in about twenty megabytes."""
+"""The coefficients solved together. Their Gram matrix takes about twenty megabytes."""
 
 
 class PartitionSolver:

@@ -36,7 +36,7 @@ class Problem(NamedTuple):
     state: Floats
     width: int
     coupling: Sparse
-    """``−ω_kl / ω_kk``."""
+    """How each equation depends on the others: ``−ω_kl / ω_kk``."""
     weights: Floats
     alphas: Floats
     tols: Floats

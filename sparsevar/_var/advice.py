@@ -12,7 +12,7 @@ from sparsevar._var.fit import Fit
 from sparsevar._var.spec import Spec
 
 _LEAST_ROWS = 20
-"""Fewer show neither a trend nor a season."""
+"""Fewer rows show neither a trend nor a season."""
 _TRENDING = 0.8
 """A correlation with time that a stationary series seldom reaches."""
 _SEASONAL = 0.1
@@ -58,7 +58,7 @@ def advise(fit: Fit, panel: Panel, spec: Spec) -> dict[str, str]:
 
 
 def _seasonal(errors: Floats, positions: Ints, period: float) -> Bools:
-    """Whose errors (n, q) have a large season of this period, over at least three cycles."""
+    """Which series' errors (n, q) have a large season of this period, over three cycles or more."""
     if len(errors) < 3 * period:
         return np.zeros(errors.shape[1], bool)
     profile = seasons.estimate([errors], [positions], period, tested=True).profile

@@ -136,7 +136,7 @@ def _likeness(errors: Floats, weights: csr_array) -> Floats:
 
 
 def _spec_for(spec: Spec, k: int, fit: Fit, panel: Panel) -> Spec:
-    """The same kind of model for k sums of this fit's series, each on its own past."""
+    """The model for k sums of this fit's series: of the same kind, each sum on its own past."""
     request = spec.request
     if request is not None:
         link = OPEN if (request.transforms.links != NONE).any() else NONE

@@ -28,7 +28,7 @@ from sparsevar._var.stack import Stack
 LAG_DECAY = 0.5
 """In an adaptive fit, lag l is penalised ``l ** LAG_DECAY`` times as heavily as lag 1."""
 _LEAST_PENALTY_SHARE = 0.02
-"""Of an own lag's usual penalty, however seldom its series is seen twice running."""
+"""The least share of an own lag's usual penalty, however seldom a series is seen twice running."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class LaggedRegression:
     spec: Spec
     p: int
     weights: Floats
-    """Of each row of the stack, as a response."""
+    """The weight of each row of the stack, as a response."""
     own_lags: OwnLags | None = None
     anchored: bool | None = None
     """Whether B is shrunk towards ``own_lags``; None leaves that to the data."""
     last_round: LastRound | None = None
-    """From a warm start."""
+    """An earlier fit's last round, from a warm start."""
     blocks: list[Ints] | None = None
     """The series whose shocks may be linked, if not all may."""
 
@@ -216,7 +216,7 @@ class LaggedRegression:
 
     @cached_property
     def _x_unit(self) -> Floats:
-        """The same for the penalised predictors, (d,). A smaller column bears a heavier penalty."""
+        """What the design multiplies each predictor by, (d,). A smaller one is penalised more."""
         settings = self.spec.settings
         decay = np.arange(1.0, self.p + 1) ** (-LAG_DECAY if settings.adaptive else 0.0)
         exog = self.stack.exog_scaling.scale[~self.spec.free_exog]

@@ -42,10 +42,10 @@ class _Iterate:
     regression: LaggedRegression
     estimate: Estimate
     process: Process
-    """With an Ω that is precise enough for the next fills."""
+    """The fitted process, with an Ω that is precise enough for the next fills."""
     report: Report
     precision: csr_array
-    """The same Ω, on the design's scale."""
+    """The process's Ω on the design's scale."""
     diverged: bool = False
 
     @classmethod

@@ -27,13 +27,13 @@ class ErrorCorrection:
     anchor: Floats
     """(members, p + 1) the least-squares intercepts and own lags, beside αβ′."""
     rule: Floats
-    """The same with a unit root."""
+    """The intercepts and own lags when each member keeps a unit root, (members, p + 1)."""
     pull: csr_array
-    """αβ′, (q, q)."""
+    """The error-correction matrix αβ′, (q, q)."""
 
     @classmethod
     def fit(cls, z: Floats, eligible: Bools, p: int) -> Self | None:
-        """By least squares on standardized rows (n, q). None if no series are tied."""
+        """Fit by least squares to standardized rows (n, q). None if no series are tied."""
         ties = find_ties(z, eligible)
         if not ties:
             return None

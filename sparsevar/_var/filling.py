@@ -16,9 +16,9 @@ from sparsevar._var.process import Process
 from sparsevar._var.stack import Stack
 
 _DRAWS = 4
-"""Of the gaps, for a sampled covariance. Their noise averages out over the many series."""
+"""The draws of the gaps for a sampled covariance. Their noise averages out over the many series."""
 _ONE_DRAW_SUFFICES = 2000
-"""From so many series on. Each draw takes as much memory as the lagged rows themselves."""
+"""From this many series on, one draw is made: each takes as much memory as the lagged rows."""
 
 
 def with_first_fills(stack: Stack) -> Stack:

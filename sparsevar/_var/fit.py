@@ -39,7 +39,7 @@ class Fit:
     filled: Ints
     """(q,) how many values of each series were missing."""
     lag_scores: Floats
-    """For p = 1, 2, …, if the order was chosen."""
+    """The scores of p = 1, 2, …, if the order was chosen."""
     initial_rows: InitialRows | None = None
     components: Components | None = None
     shock_model: ShockModel | None = None
@@ -115,7 +115,7 @@ class Aggregates:
     """Weighted sums of the series, each with a model of its own, to which forecasts are moved."""
 
     weights: csr_array
-    """(k, q)."""
+    """The weight of each series in each sum, (k, q)."""
     likeness: Floats
     """(k,) from zero to one, how alike each sum's members move with it."""
     fit: Fit

@@ -19,7 +19,7 @@ from sparsevar._typing import Floats, Ints
 from sparsevar._var.process import Process
 
 _MOST_EXACT, _SKETCH_WIDTH = 1000, 200
-"""Beyond so many gaps, so many seeded draws give their standard deviations to about 5%."""
+"""Beyond this many gaps, a sketch of this width gives their standard deviations to about 5%."""
 _LARGEST_BAND = 30_000_000
 """The entries of H that take about two gigabytes to form."""
 
@@ -58,7 +58,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Remainders:
-    """For gaps in values that reach the process through differences or a moving level."""
+    """How gaps reach the process when they pass through differences or a moving level."""
 
     z: Floats
     """(T, q) standardized, with the gaps at some guess; NaN where there is no remainder."""

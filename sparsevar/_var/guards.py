@@ -21,7 +21,7 @@ _SHARES = (1.0, 0.5, 0.25, 0.0)
 _HELD_OUT, _MOST_ORIGINS, _STEPS = 0.25, 100, 4
 """The last quarter of the rows is forecast from so many origins, so many steps ahead."""
 _LEAST_ROWS = 16
-"""Fewer can bear out neither terms across series nor explosive growth."""
+"""Fewer rows can bear out neither terms across series nor explosive growth."""
 _NOISE, _CLEAR_LOSS = 0.002, 0.02
 """Edges are given up for a relative loss over its standard error, taken to lie between these."""
 _CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
@@ -29,7 +29,7 @@ _CLEAR_GROWTH, _GROWING_ROWS = 100.0, 6
 _MARGIN = 0.5
 """How far, in the half-widths of a series' training range, a value may lie beyond it."""
 _NO_LIMIT = 1e100
-"""In place of infinity, which a saved range may not hold."""
+"""Stands in for infinity, which a saved range may not hold."""
 
 
 def guard(

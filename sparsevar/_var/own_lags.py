@@ -32,7 +32,7 @@ class OwnLags:
     essential: bool
     """Whether the series are so persistent that shrinking own lags to zero is not worth a try."""
     error_correction: ErrorCorrection | None = None
-    """Its pull is part of both the anchor and the rule."""
+    """The ties between series, if any. Their pull is part of both the anchor and the rule."""
 
     @classmethod
     def fit(cls, stack: Stack, p: int, spec: Spec, components: Components | None) -> Self | None:
@@ -87,7 +87,7 @@ def _with_unit_roots(fits: ar.Autoregressions, levels: Floats) -> tuple[list[Flo
 def _beside_moving_levels(
     fits: ar.Autoregressions, levels: Floats, rates: Floats
 ) -> tuple[list[Floats], Floats]:
-    """The same where levels move, and stand in for unit roots. A fixed level has one candidate."""
+    """Candidates and margins where moving levels stand in for unit roots. A fixed level has one."""
     last_value = np.zeros_like(levels)
     last_value[:, 1] = 1 - rates
     margins = np.zeros((3, len(rates)))

@@ -20,7 +20,7 @@ from sparsevar._typing import Floats
 CLEARLY_EXPLOSIVE = 1.01
 """A smaller growth a step may be that of a unit root, as power iteration measures it."""
 _POWER_STEPS = 300
-"""Enough to tell a growth of 1% a step from none."""
+"""The steps of power iteration: enough to tell a growth of 1% a step from none."""
 _LARGEST_EXACT_ROOT, _PROJECTED_WIDTH = 4000**2, 256
 """The cells that a forecast's variances can follow in seconds, and the columns used beyond."""
 _CELLS_PER_PART = 1 << 19

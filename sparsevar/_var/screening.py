@@ -21,7 +21,7 @@ _FACTORS = 5
 _MARGIN = 0.25
 """The standard errors by which a pair must pass the largest that chance gives a series."""
 _PARTNERS = 2
-"""Of each series: enough to link a chain, or a cluster."""
+"""The partners kept for each series: enough to link a chain, or a cluster."""
 _CELLS = 1 << 21
 """The correlations that are held at once."""
 

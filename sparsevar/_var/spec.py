@@ -53,7 +53,7 @@ class Spec:
         return () if self.request is None else self.request.periods or ()
 
     def with_series(self, series: Ints) -> Self:
-        """The same for these series alone."""
+        """The specification for these series alone."""
         allowed = None if self.allowed is None else self.allowed[np.ix_(series, series)]
         request = self.request
         if request is not None:

@@ -123,7 +123,7 @@ class Stack:
         return self.scaling.standardize(self.values[first : last + 1])
 
     def standard_deviations(self) -> Floats:
-        """Those of each series' values and of its recent changes, (2, q), in its own units."""
+        """Each series' standard deviation, and that of its recent changes, (2, q), in its units."""
         changes = np.ma.masked_invalid(np.diff(self.values[self.first_recent :], axis=0))
         return np.array([self.scaling.scale * self.scaling.varies, changes.std(axis=0).filled(0.0)])
 

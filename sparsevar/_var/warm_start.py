@@ -27,7 +27,7 @@ class WarmStart:
     p: int | None = None
     tuning: Tuning | None = None
     components: Components | None = None
-    """Its logs and rates are kept."""
+    """The earlier components, whose logs and rates are kept."""
     std: Floats | None = None
     """(2, q) of the series and of their changes, in the rows behind the estimates."""
     pilot_ar: Floats | None = None
@@ -36,11 +36,11 @@ class WarmStart:
 
     @classmethod
     def from_fit(cls, fit: Fit) -> Self:
-        """The choices alone."""
+        """The order, tuning and components that this fit chose, without its estimates."""
         return cls(fit.process.p, fit.report.tuning, fit.components)
 
     def suited_to(self, std: Floats) -> "WarmStart":
-        """Without the estimates if a series has changed in kind, as when a constant one moves."""
+        """Drop the estimates if a series has changed in kind, as when a constant one moves."""
         known = self.std
         if known is not None and np.allclose(std, known, rtol=_SAME_STD, atol=0):
             return self

@@ -20,7 +20,7 @@ _SIGNS: dict[bool, tuple[str, Any, str]] = {
     False: (VERMILION, "dashed", "negative"),
 }
 _CLEARANCE = 5
-"""In points, between an edge and a node that it passes."""
+"""The points of space between an edge and a node that it passes."""
 _KEYS: dict[str | None, dict[str, float]] = {
     "probability": {"probability 0.5": 0.5, "1": 1.0},
     "q": {"q = 0.1": 1 / 3, "0.001 or less": 1.0},

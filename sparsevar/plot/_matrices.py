@@ -13,7 +13,7 @@ from sparsevar._typing import Floats
 from sparsevar.plot._style import LITERAL, axes, label, points, square_side
 
 _SMALLEST_FONT = 5.0
-"""In points. Labels that would be smaller are thinned out."""
+"""The smallest legible font, in points. Labels that would be smaller are thinned out."""
 _MOST_WRITTEN = 12
 """The series up to which cells show their numbers."""
 

@@ -13,9 +13,9 @@ from sparsevar._data import calendar
 # From the palette of Okabe and Ito, which readers with any common colour blindness tell apart.
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""For any text that holds a user's labels, in which a dollar sign is a dollar sign."""
+"""Settings for any text that holds a user's labels, in which a dollar sign is a dollar sign."""
 _LONGEST_LABEL = 24
-"""In characters, beyond which names crowd a picture."""
+"""The characters beyond which names crowd a picture."""
 
 
 def axes(ax: Axes | None, width: float = 7, height: float = 3.6) -> Axes:
@@ -45,7 +45,7 @@ def label(name: Any) -> str:
 
 
 def position(names: pd.Index, name: Any, argument: str) -> int:
-    """Where a series stands; None is the first."""
+    """The position of a series; None is the first."""
     if name is not None and name not in list(names):
         raise ValueError(f"{argument}={name!r} is not among the series.{hint(name, names)}")
     return 0 if name is None else list(names).index(name)
