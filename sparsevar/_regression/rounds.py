@@ -71,22 +71,23 @@ def prepare_round(
             omega = alpha_precision
         return Round(moments, grouping, weights, anchor, omega)
 
-    previous = anchor if previous is None else previous
+    latest = anchor if previous is None else previous
     floor = variance_floor(moments, anchor)
-    variance = np.maximum(moments.residual_variance(previous), floor)
+    variance = np.maximum(moments.residual_variance(latest), floor)
     if settings.precision is not None:
         precision = settings.precision
     elif alpha_precision is None:
         precision = diagonal(1 / variance)
     else:
-        precision = _coupling(moments, previous, floor, settings, alpha_precision, tol)
+        precision = _coupling(moments, latest, floor, settings, alpha_precision, tol)
 
     # A spurious group's gradient has the size √(m_j ω_kk); its penalty is made to match.
     weights *= grouping.per_group(np.sqrt(precision.diagonal()))
     weights /= np.sqrt(grouping.sizes)
-    scores = diagonal(np.sqrt(moments.n / variance)) @ (previous - anchor)
-    groups, norms = group_norms(grouping, scores @ diagonal(np.sqrt(moments.x_variance)))
-    weights.ravel()[groups] /= 1 + norms / HALVING_SCORE
+    if previous is not None:
+        scores = diagonal(np.sqrt(moments.n / variance)) @ (previous - anchor)
+        groups, norms = group_norms(grouping, scores @ diagonal(np.sqrt(moments.x_variance)))
+        weights.ravel()[groups] /= 1 + norms / HALVING_SCORE
     return Round(moments, grouping, weights, anchor, precision)
 
 
