@@ -1,9 +1,12 @@
+import gc
 import os
 from pathlib import Path
 
+import joblib
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from sparsevar import SparseVAR, read_series
 from tests.truth import ROOT, planted
@@ -18,6 +21,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The collector need not walk through every imported library again and again.
+
+
+@pytest.fixture(scope="module", autouse=True)
+def own_share_of_the_cores():
+    """Workers that each took all the cores would wait for one another."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    with threadpool_limits(max(joblib.cpu_count() // workers, 1)):
+        yield
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import shutil
 import sys
 
 import networkx as nx
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -66,9 +67,10 @@ def test_examples(name, expected, monkeypatch, capsys):
 
 
 def test_the_monetary_example(public_data, monkeypatch, capsys):
-    printed = run_example(
-        "monetary", monkeypatch, capsys, str(public_data / "fred_md_raw_2019.csv")
-    )
+    whole = pd.read_csv(public_data / "fred_md_raw_2019.csv", index_col=0)
+    some = whole.columns[::10].union(["INDPRO", "CPIAUCSL", "UNRATE", "FEDFUNDS"])
+    whole[some].to_csv("fred.csv")
+    printed = run_example("monetary", monkeypatch, capsys, "fred.csv")
     assert printed.count("UNRATE") == 3
 
 

@@ -6,8 +6,10 @@ from sparsevar.sktime import SparseVARForecaster
 
 
 def test_sktimes_own_checks():
-    _, with_most_settings = SparseVARForecaster.get_test_params()
-    check_estimator(SparseVARForecaster(**with_most_settings), raise_exceptions=True, verbose=False)
+    # They fit some three hundred times, and test the interface, so nothing need be tuned.
+    untuned = {"own_lags": "penalized", "covariance": False, "selection": "bic"}
+    forecaster = SparseVARForecaster(2, exog_lags=1, alpha=0.1, adaptive=False, **untuned)
+    check_estimator(forecaster, raise_exceptions=True, verbose=False)
 
 
 def test_it_gives_the_models_numbers_through_updates(y):

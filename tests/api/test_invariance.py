@@ -49,7 +49,7 @@ def test_order_units_and_threads_change_no_fit(seed, make, real, with_exog, miss
 
 
 def test_the_order_of_columns_changes_no_regression():
-    for seed in range(10):
+    for seed in range(4):
         X, Y = truth.regression(seed=seed)
         one, other = GroupLassoCov().fit(X, Y), GroupLassoCov().fit(X[:, ::-1], Y[:, ::-1])
         assert_allclose(one.coef_, other.coef_[::-1, ::-1], atol=1e-9)

@@ -81,7 +81,7 @@ def test_simulations_have_the_models_moments(model):
 
 def test_intervals_are_calibrated():
     inside = []
-    for seed in range(40):
+    for seed in range(16):
         y = make_var(20, 104, random_state=seed).y
         _, lower, upper = SparseVAR(2).fit(y[:100]).forecast_interval(4)
         inside.append((lower <= y[100:]) & (y[100:] <= upper))

@@ -166,12 +166,12 @@ def test_a_negative_variance_falls_back_on_students_test():
 
 def test_neighbours_share_work_without_changing_the_answer(monkeypatch):
     y = make_var(12, 400, random_state=0).y
-    y.iloc[:393, 0] = 1.0  # A series that first moves in the middle of a run.
+    y.iloc[:396, 0] = 1.0  # A series that first moves in the middle of a run.
 
     def forecasts(**options):
-        return [SparseVAR(2, **options).backtest(y, 390, retune_every=k).forecasts for k in (1, 10)]
+        return [SparseVAR(2, **options).backtest(y, 394, retune_every=k).forecasts for k in (1, 10)]
 
-    shared, serial = forecasts(), forecasts(n_jobs=1)
+    shared, serial = forecasts(n_jobs=2), forecasts(n_jobs=1)
     monkeypatch.setattr(rolling, "_LONGEST_CHAIN", 1)
     tuned, refitted = forecasts()
     assert_array_equal(shared, serial)

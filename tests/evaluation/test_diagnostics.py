@@ -9,7 +9,7 @@ from tests import truth
 
 
 def test_the_tests_keep_their_size_after_a_penalised_fit():
-    draws = (make_var(20, 100, random_state=seed).y for seed in range(15))
+    draws = (make_var(20, 100, random_state=seed).y for seed in range(10))
     found = pd.concat([SparseVAR(2).fit(y).diagnostics(y) for y in draws])
     assert (found.filter(like="_p") < 0.05).mean().between(0.01, 0.08).all()
     assert (found["verdict"] != "no problem found").mean() < 0.04

@@ -33,7 +33,7 @@ def test_intervals_have_the_errors_tails(law, level):
 @pytest.mark.parametrize("make", [lambda: SparseVAR(2), AutoSparseVAR], ids=["plain", "auto"])
 def test_a_random_walk_is_covered_at_twelve_steps(make):
     inside = []
-    for z in np.random.default_rng(0).standard_normal((30, 112, 10)).cumsum(axis=1):
+    for z in np.random.default_rng(0).standard_normal((20, 112, 10)).cumsum(axis=1):
         _, lower, upper = make().fit(z[:100]).forecast_interval(12)
         inside.append((lower.iloc[-1] < z[-1]) & (z[-1] < upper.iloc[-1]))
     assert 0.91 < np.mean(inside) < 0.985

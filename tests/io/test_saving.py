@@ -201,11 +201,14 @@ def assert_survives(model, path):
     assert_frame_equal(back.fit(y, x).forecast(2, exog=x), model.forecast(2, exog=x))
 
 
-def test_every_form_of_every_argument_survives(tmp_path):
+def test_every_argument_has_its_forms():
     assert FORMS.keys() == SparseVAR().get_params().keys()
-    for name, forms in FORMS.items():
-        for form in forms:
-            assert_survives(SparseVAR(alpha=0.3).set_params(**{name: form}), tmp_path / "model")
+
+
+@pytest.mark.parametrize("k", range(max(map(len, FORMS.values()))))
+def test_every_form_of_every_argument_survives(tmp_path, k):
+    arguments = {name: forms[k] for name, forms in FORMS.items() if k < len(forms)}
+    assert_survives(SparseVAR(**arguments), tmp_path / "model")
 
 
 @settings(max_examples=settings.default.max_examples // 6)

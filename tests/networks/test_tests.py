@@ -61,7 +61,8 @@ def test_a_sum_or_a_copy_hides_no_edge(extra):
 
 
 def test_differences_hold_their_size_among_unequal_groups_of_unlike_subjects():
-    rng, model, p_values = np.random.default_rng(0), SparseVAR(alpha=0.1), []
+    rng, p_values = np.random.default_rng(0), []
+    model = SparseVAR(alpha=0.1, alpha_precision=0.1, selection="bic", own_lags="penalized")
 
     def group(size, mean):
         return [subject(rng, rng.normal(mean, 0.3)) for _ in range(size)]

@@ -28,7 +28,7 @@ def test_results_do_not_depend_on_n_jobs_and_limits_are_restored(y):
     one, two = (SparseVAR(2, n_jobs=n) for n in (1, 2))
     assert_array_equal(one.fit(wide).coef_, two.fit(wide).coef_)
     assert_array_equal(one.precision_, two.precision_)
-    assert_array_equal(*(m.backtest(y, 140, retune_every=4).forecasts for m in (one, two)))
+    assert_array_equal(*(m.backtest(y, 142, retune_every=4).forecasts for m in (one, two)))
     assert_frame_equal(one.rank_edges(y, 6), two.rank_edges(y, 6), check_exact=True)
     assert limits.items() <= {(pool["filepath"], pool["num_threads"]) for pool in threadpool_info()}
 
@@ -137,20 +137,22 @@ def test_an_install_that_cannot_be_written_compiles_once_and_says_so(tmp_path):
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True)
         return b"compiling" in done.stderr, done.stdout
 
-    fit = "import sparsevar as s; y = s.datasets.make_var(20, random_state=0).y\n"
-    fit += "print(s.SparseVAR(4).fit(y).coef_.tolist())"
-    (announced, fresh), (again, cached) = (run(tmp_path / "home", fit) for _ in range(2))
+    solve = (
+        "import numpy; from sparsevar._solvers.glasso import graphical_lasso\n"
+        "S = numpy.corrcoef(numpy.random.default_rng(0).normal(size=(30, 40)))\n"
+        "print(graphical_lasso(S, 0.05, tol=1e-6).matrix.data.tolist())"
+    )
+    (announced, fresh), (again, cached) = (run(tmp_path / "home", solve) for _ in range(2))
     assert (announced, again) == (True, False)
     assert fresh == cached
-    glasso = "from sparsevar._solvers.glasso import *; graphical_lasso(np.eye(2) + 1, .1, tol=.1)"
-    assert run(package / "py.typed" / "no-home", glasso)[0]
+    assert run(package / "py.typed" / "no-home", solve) == (True, fresh)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
 def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(y, tmp_path):
     distributed = pytest.importorskip("distributed")
     model = SparseVAR(2)
-    forecasts, ranking = model.backtest(y, 120).forecasts, model.rank_edges(y, 8)
+    forecasts, ranking = model.backtest(y, 138).forecasts, model.rank_edges(y, 8)
     local = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
@@ -182,6 +184,6 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(y, tmp
         client.cancel([distributed.Future(key) for key in client.who_has()])
         killer = threading.Thread(target=kill_the_holder_of_the_data)
         killer.start()
-        assert_frame_equal(model.backtest(y, 120).forecasts, forecasts, check_exact=True)
+        assert_frame_equal(model.backtest(y, 138).forecasts, forecasts, check_exact=True)
         killer.join()
         assert not workers.keys() <= client.nthreads().keys()

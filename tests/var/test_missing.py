@@ -57,7 +57,8 @@ def test_what_was_filled_is_said(y):
 
 
 def test_a_backtest_scores_what_is_observed_and_never_fills_from_the_future(y):
-    y.iloc[[139, 141, 145], 2] = np.nan
+    y = y[:144]
+    y.iloc[[139, 141, 142], 2] = np.nan
     result = SparseVAR().backtest(y, 140)
     assert result.errors.isna().sum().sum() == 2
     assert result.mafe == pytest.approx(np.nanmean(np.abs(y[140:] - result.forecasts)))
