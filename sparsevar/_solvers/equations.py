@@ -14,6 +14,8 @@ _ENTRIES_PER_CHUNK = 1 << 20
 """The entries of the gradients that are held at once, which bounds the memory."""
 _ROUGH = 1e-5
 """From this tolerance on, gradients in single precision err by a small part of it."""
+_ROOM_PER_EQUATION = 8
+"""The coefficients that may enter each equation in a sweep before the arrays must grow."""
 _FIRST_PACKED = 128
 """The coefficients of a working set for which there is room at first."""
 
@@ -76,28 +78,56 @@ class EquationSolver:
         return largest
 
     def _sweep(self, problem: Problem, stale: Bools, *, rough: bool) -> None:
-        """The wide form finds many equations' gradients at once, by one matrix product."""
-        (q, d), old, wide = self._moments.shape, self._shift, self._moments.yy is None
-        new = Sparse(np.zeros(q + 1, dtype=np.int64), old.indices[:0], old.data[:0])
-        due, step = (np.zeros_like(stale), max(1, _ENTRIES_PER_CHUNK // d)) if wide else (stale, q)
-        gradients = np.empty((min(step, q) * wide, d))
-        for first in range(0, q, step):
-            done, last = first, min(first + step, q)
-            if wide and len(equations := first + np.flatnonzero(stale[first:last])):
+        """Solve each ``stale`` equation once. The kernel marks those that this makes stale."""
+        q, d = self._moments.shape
+        new = Sparse(np.zeros(q + 1, np.int64), np.empty(0, np.int64), np.empty(0))
+        if self._moments.yy is not None:  # In the Gram form, the state holds the gradients.
+            self._shift = self._solve_run(problem, new, 0, q, stale, stale, np.empty((0, d)))
+            return
+
+        # The wide form finds many equations' gradients at once, by one matrix product.
+        length = max(1, _ENTRIES_PER_CHUNK // d)
+        due, gradients = np.zeros_like(stale), np.empty((min(length, q), d))
+        for first in range(0, q, length):
+            last = min(first + length, q)
+            equations = first + np.flatnonzero(stale[first:last])
+            if len(equations):
                 gradients[equations - first] = self._gradient(equations, rough=rough)
                 due[equations], stale[equations] = True, False
-            while done < last:
-                if (used := new.indptr[done]) + d > len(new.data):
-                    room = 2 * max(used, old.indptr[-1]) + 2 * d + 8 * q
-                    indices = np.append(new.indices[:used], np.empty(room, np.int64))
-                    new = Sparse(new.indptr, indices, np.append(new.data[:used], np.empty(room)))
-                progress = (done, last, due, stale, gradients[done - first :])
-                done, needed = sweep(
-                    problem, self._blocks, old, new, *progress, self._packed, self._work
-                )
-                if needed:
-                    self._packed = aligned(2 * needed)
+            new = self._solve_run(problem, new, first, last, due, stale, gradients)
         self._shift = new
+
+    def _solve_run(
+        self,
+        problem: Problem,
+        new: Sparse,
+        first: int,
+        last: int,
+        due: Bools,
+        stale: Bools,
+        gradients: Floats,
+    ) -> Sparse:
+        """``new`` with the equations ``first:last`` added. The kernel stops when it needs room."""
+        old, done = self._shift, first
+        while done < last:
+            new = self._with_room(new, used=new.indptr[done])
+            progress = done, last, due, stale, gradients[done - first :]
+            done, needed = sweep(
+                problem, self._blocks, old, new, *progress, self._packed, self._work
+            )
+            if needed:
+                self._packed = aligned(2 * needed)
+        return new
+
+    def _with_room(self, new: Sparse, used: int) -> Sparse:
+        """Arrays that hold a full equation beyond the ``used`` entries. They grow by doubling."""
+        q, d = self._moments.shape
+        if used + d <= len(new.data):
+            return new
+        size = used + 2 * max(used, self._shift.indptr[-1]) + 2 * d + _ROOM_PER_EQUATION * q
+        indices, data = np.empty(size, np.int64), np.empty(size)
+        indices[:used], data[:used] = new.indices[:used], new.data[:used]
+        return Sparse(new.indptr, indices, data)
 
     def _gradient(self, equations: Ints, *, rough: bool) -> Floats:
         """The negative gradients of these equations' own problems."""
