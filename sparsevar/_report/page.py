@@ -114,7 +114,7 @@ def report(
             "replicates": charts,
             "networks": {kind: graph.drawn() for kind, graph in graphs.items()},
         }
-    scripts = [_plotly(), _asset("page.js")]
+    scripts = [_plotly(), *map(_asset, ("page.js", "series.js", "network.js"))]
     medians = fans.xs(0.5, axis=1, level="quantile")
     replicate_note = ""
     if len(charts) < len(panel.replicates):
