@@ -1,10 +1,14 @@
 // The two networks, each with its search box, its slider and a list of a series' neighbours.
 "use strict";
 
-const MOST_LABELS = 130;
+// Names fit beside this many nodes. Among a crowd of nodes, only the best connected are named.
+const [MOST_LABELS, CROWD, LABELS_IN_CROWD] = [130, 300, 30];
 // Among more than a few series, fewer likely edges than these are said in a sentence.
 const [FEW_SERIES, LEAST_DRAWN] = [12, 6];
+// More arrowheads than these slow the page, and hide the lines.
 const MOST_ARROWS = 1500;
+// An edge's line by its probability: from, to, width and opacity.
+const LINE_STYLES = [[0.9, Infinity, 1.8, 0.85], [0.5, 0.9, 1.2, 0.55], [0, 0.5, 0.8, 0.35]];
 
 const short = (text) => (text.length > 20 ? `${text.slice(0, 9)}…${text.slice(-9)}` : text);
 
@@ -19,7 +23,9 @@ class NetworkView {
     if (likely.length < (data.names.length > FEW_SERIES ? LEAST_DRAWN : 1)) {
       const listed = likely.map((edge) => `${this.title(edge)} (${percent(edge.probability)})`).join(", ");
       this.status.textContent = likely.length ? `The only likely edges: ${listed}.` : "No edge between different series is likely.";
-      [this.chart, part(".controls"), ...(edges.length ? [] : [part("details")])].forEach((unused) => unused.remove());
+      this.chart.remove();
+      part(".controls").remove();
+      if (!edges.length) part("details").remove();
       return;
     }
     part("datalist").append(...nodes.map((node) => element("option", { value: node.name })));
@@ -61,10 +67,12 @@ class NetworkView {
     const near = (edge) => !searching || marked.has(edge.source) || marked.has(edge.target);
     const edges = this.edges.filter((edge) => edge.probability >= least && near(edge));
     const degree = this.nodes.map(() => 0);
-    edges.forEach(({ source, target }) => (degree[source]++, degree[target]++));
+    for (const { source, target } of edges) {
+      degree[source] += 1;
+      degree[target] += 1;
+    }
 
-    const unit = Math.min(16, Math.max(4, 110 / Math.sqrt(this.nodes.length)));
-    const sizes = degree.map((n, i) => unit * (marked.has(i) ? 1.6 : n ? Math.min(0.7 + 0.12 * Math.sqrt(n), 1.4) : 0.5));
+    const sizes = degree.map((n, i) => this.nodeSize(n, marked.has(i)));
     // A label goes where fewer arrows arrive.
     const fromBelow = this.nodes.map(() => 0);
     if (this.directed) edges.forEach((edge) => (fromBelow[edge.target] += this.arrival(edge).side));
@@ -83,6 +91,15 @@ class NetworkView {
     this.describe(edges, least, searching, marked);
   }
 
+  // In pixels. Nodes shrink as there are more of them, and grow with their edges.
+  nodeSize(degree, marked) {
+    const unit = Math.min(16, Math.max(4, 110 / Math.sqrt(this.nodes.length)));
+    if (marked) return 1.6 * unit;
+    if (degree === 0) return 0.5 * unit;
+    return Math.min(0.7 + 0.12 * Math.sqrt(degree), 1.4) * unit;
+  }
+
+  // The edge as a quadratic Bézier curve: a function of the way along it, and of "x" or "y".
   curve({ source, target, bend }) {
     const [a, b] = [this.nodes[source], this.nodes[target]];
     const control = { x: (a.x + b.x) / 2 + bend * (b.y - a.y), y: (a.y + b.y) / 2 - bend * (b.x - a.x) };
@@ -96,7 +113,7 @@ class NetworkView {
     const traces = [];
     for (const [sign, color, name] of [[1, BLUE, "positive"], [-1, VERMILION, "negative"]]) {
       const own = edges.filter((edge) => edge.sign === sign);
-      for (const [low, high, width, opacity] of [[0.9, 2, 1.8, 0.85], [0.5, 0.9, 1.2, 0.55], [0, 0.5, 0.8, 0.35]]) {
+      for (const [low, high, width, opacity] of LINE_STYLES) {
         const curves = own.filter((edge) => edge.probability >= low && edge.probability < high).map((edge) => this.curve(edge));
         const along = (axis) => curves.flatMap((at) => [...steps.map((t) => at(t, axis)), null]);
         const line = { color, width: width * faint, dash: sign > 0 ? "solid" : "5px,3px", shape: "spline" };
@@ -133,7 +150,7 @@ class NetworkView {
 
   nodeTrace(degree, sizes, marked, above) {
     const order = [...degree.keys()].sort((a, b) => marked.has(b) - marked.has(a) || degree[b] - degree[a]);
-    const named = new Set(order.slice(0, this.nodes.length > 300 ? 30 : MOST_LABELS));
+    const named = new Set(order.slice(0, this.nodes.length > CROWD ? LABELS_IN_CROWD : MOST_LABELS));
     const lit = (i) => degree[i] > 0 || marked.has(i);
     return {
       x: this.nodes.map((node) => node.x),
@@ -163,15 +180,17 @@ class NetworkView {
     return `probability ${percent(probability)}, strength ${weight}, ${sign > 0 ? "positive" : "negative"}`;
   }
 
-  describe(edges, least, searching, marked) {
+  sentence(edges, least, searching, marked) {
     const count = `${edges.length} edge${edges.length === 1 ? "" : "s"} with a probability of at least ${percent(least)}`;
+    if (this.focus !== null) return `${this.nodes[this.focus].name} has ${count}.`;
+    if (searching) return marked.size ? `${marked.size} series match, and have ${count}.` : "No series with an edge matches.";
     const cut = this.total > this.edges.length ? ` The page holds the surest ${this.edges.length} of ${this.total}.` : "";
+    return `${count}. Click a series for its neighbours, and drag to zoom.${cut}`;
+  }
+
+  describe(edges, least, searching, marked) {
     this.output.textContent = percent(least);
-    this.status.textContent =
-      this.focus !== null ? `${this.nodes[this.focus].name} has ${count}.`
-      : !searching ? `${count}. Click a series for its neighbours, and drag to zoom.${cut}`
-      : marked.size ? `${marked.size} series match, and have ${count}.`
-      : "No series with an edge matches.";
+    this.status.textContent = this.sentence(edges, least, searching, marked);
     this.chart.setAttribute("role", "img");
     this.chart.setAttribute("aria-label", this.status.textContent);
     const items = (this.focus === null ? [] : edges).map((edge) => {
