@@ -25,22 +25,31 @@ def transform_fred(data: pd.DataFrame, codes: Mapping[str, int] | None = None) -
             f"No transformation code from 1 to 7 for {_checks.listing(absent)}. Read a file that "
             "has a 'Transform:' row with read_series, or pass codes."
         )
-    lost = max(n + (link == GROWTH) for link, n in (FRED_CODES[known[name]] for name in data))
+    lost = max(_rows_lost(known[name]) for name in data)
 
     def transform(part: pd.DataFrame) -> pd.DataFrame:
         times = calendar.as_times(part.index.get_level_values(part.index.nlevels - 1))
         part = part.iloc[calendar.time_order(times, "")]
         return pd.DataFrame({name: _apply(x, known[name]) for name, x in part.items()}).iloc[lost:]
 
-    keys = list(range(data.index.nlevels - 1))
-    groups = (
-        data.groupby(level=keys if len(keys) > 1 else 0, sort=False, observed=True)
-        if keys
-        else [(0, data)]
-    )
-    result = pd.concat([transform(part) for _, part in groups])
+    result = pd.concat([transform(part) for part in _replicates(data)])
     result.attrs = {}  # Without its codes, the result cannot be transformed twice by mistake.
     return result
+
+
+def _rows_lost(code: int) -> int:
+    """The first rows that a code leaves empty: one for each difference or growth rate."""
+    link, differences = FRED_CODES[code]
+    return differences + (link == GROWTH)
+
+
+def _replicates(data: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows that share all index levels but the last, which is the time."""
+    keys = list(range(data.index.nlevels - 1))
+    if not keys:
+        return [data]
+    groups = data.groupby(level=keys if len(keys) > 1 else 0, sort=False, observed=True)
+    return [part for _, part in groups]
 
 
 def _apply(column: pd.Series, code: int) -> pd.Series:

@@ -13,6 +13,11 @@ from sparsevar._typing import Floats
 _BURN_IN = 100
 """Rows that are dropped, so that the series forget their start."""
 _RESPONSES = 5
+"""The responses of the paper's categorical design."""
+_HURST = 0.9
+"""The paper's Hurst exponent, for errors with a dense Ω."""
+_GENES_PER_REGULATOR = 7
+"""About so many genes share a regulator, which gives the network visible hubs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,11 +99,9 @@ def make_genes(
     Genes with the same regulator also share part of their noise. Rows are (replicate, time).
     """
     q, n = _checks.integer("n_genes", n_genes, 2), _checks.integer("n_times", n_times, 1)
-    n_replicates, rng = (
-        _checks.integer("n_replicates", n_replicates, 1),
-        _checks.generator(random_state),
-    )
-    n_regulators = max(q // 7, 1)
+    n_replicates = _checks.integer("n_replicates", n_replicates, 1)
+    rng = _checks.generator(random_state)
+    n_regulators = max(q // _GENES_PER_REGULATOR, 1)
     targets = np.arange(1, q)
     regulator = rng.integers(np.minimum(targets, n_regulators))
     coef = np.diag(rng.uniform(0.3, 0.7, q))
@@ -121,11 +124,11 @@ def _names(prefix: str, n: int) -> list[str]:
 
 
 def _covariance(q: int, errors: str, rho: float) -> Floats:
+    """The errors' covariance (q, q), for one of the paper's three structures."""
     distance = np.abs(np.subtract.outer(np.arange(q), np.arange(q))).astype(float)
     if _checks.choice("errors", errors, ("sparse", "diagonal", "dense")) == "dense":
-        return np.asarray(
-            ((distance + 1) ** 1.8 - 2 * distance**1.8 + abs(distance - 1) ** 1.8) / 2
-        )
+        further, at, nearer = (np.abs(distance + k) ** (2 * _HURST) for k in (1, 0, -1))
+        return np.asarray((further - 2 * at + nearer) / 2)
     if not -1 < rho < 1:
         raise ValueError(f"rho must lie between -1 and 1, not {rho}.")
     return np.asarray((rho if errors == "sparse" else 0.0) ** distance)
@@ -137,9 +140,11 @@ def _noise(n: int, covariance: Floats, rng: np.random.Generator) -> Floats:
 
 def _attachment(q: int, rng: np.random.Generator) -> Floats:
     """Two nodes joined both ways; each later one joins a node in proportion to its row's edges."""
-    adjacency, degree, nodes = np.zeros((q, q)), np.zeros(q), rng.permutation(q)
-    adjacency[nodes[:2], nodes[1::-1]] = degree[nodes[:2]] = 1
-    for new in nodes[2:]:
+    adjacency, degree = np.zeros((q, q)), np.zeros(q)
+    first, second, *later = rng.permutation(q)
+    adjacency[first, second] = adjacency[second, first] = 1
+    degree[[first, second]] = 1
+    for new in later:
         old = rng.choice(q, p=degree / degree.sum())
         row, column = (new, old) if rng.random() < 0.5 else (old, new)
         adjacency[row, column] = 1
@@ -148,6 +153,7 @@ def _attachment(q: int, rng: np.random.Generator) -> Floats:
 
 
 def _run(coef: Floats, shocks: Floats) -> Floats:
+    """The VAR's rows (n, q), which overwrite its shocks."""
     for t in range(len(coef), len(shocks)):
         for lag, matrix in enumerate(coef, 1):
             shocks[t] += matrix @ shocks[t - lag]
