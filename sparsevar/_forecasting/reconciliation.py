@@ -88,11 +88,23 @@ def shared_out(
     for step, spread in enumerate(own.spread):
         covariances = _covariances(weights, spread, direct.spread[step])
         effects = (weights @ covariances.T).toarray()
+        trust = _weight_of_direct(aggregates, step, spread, direct.spread[step])
         # The sum of the members' forecasts has its say as a ridge.
-        trust = np.interp(aggregates.likeness, _LIKENESS, (0, 1)) * (1 - _OF_MEMBERS / (step + 1))
         effects += np.diag(effects.diagonal() * (1 / (trust + 1e-9) - 1) + 1e-300)
         shift[step] = covariances.T @ np.linalg.solve(effects, differences[step])
     return shift
+
+
+def _weight_of_direct(aggregates: Aggregates, step: int, spread: Floats, of_sums: Floats) -> Floats:
+    """The weight (k,) of each sum's own forecast, against the sum of its members' forecasts.
+
+    A sum shows more than its members only as far as their noise cancels in it. Members that move
+    as one each show all that it does, and then their many forecasts are steadier than its one.
+    """
+    alike = np.interp(aggregates.likeness, _LIKENESS, (0, 1))
+    if_moving_as_one = abs(aggregates.weights) @ spread
+    cancelled = 1 - np.minimum(of_sums / (if_moving_as_one + 1e-300), 1) ** 2
+    return np.asarray(alike * cancelled * (1 - _OF_MEMBERS / (step + 1)))
 
 
 def _covariances(weights: csr_array, spread: Floats, of_sums: Floats) -> csr_array:

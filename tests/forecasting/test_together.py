@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
 from scipy.stats import t as student
 from statsmodels.tsa.vector_ar.vecm import VECM
 
@@ -76,6 +77,17 @@ def test_totals_are_saved_backtested_and_compared(summed, sales, tmp_path):
     expected = AutoSparseVAR(totals=NESTED).fit(sales[:119]).forecast()
     assert_allclose(result.forecasts, expected)
     assert len(compare({"with": summed, "without": SparseVAR()}, sales, 118)) > 2
+
+
+@pytest.mark.parametrize(("own_noise", "least", "most"), [(0.2, 0, 0.2), (4, 0.5, 0.8)])
+def test_members_follow_their_sum_as_far_as_their_noise_cancels(own_noise, least, most):
+    rng = np.random.default_rng(0)
+    common = lfilter([1], [1, -0.8], rng.standard_normal(200))
+    y = pd.DataFrame(common[:, None] + own_noise * rng.standard_normal((200, 12)))
+    plain = SparseVAR().fit(y).forecast().sum(axis=1)
+    alone = SparseVAR().fit(y.sum(axis=1)).forecast().sum(axis=1)
+    joined = SparseVAR(totals={"all": list(y)}).fit(y).forecast()[list(y)].sum(axis=1)
+    assert least <= ((joined - plain) / (alone - plain)).item() < most
 
 
 def test_totals_of_replicates_with_gaps_and_exog(sales):
