@@ -37,8 +37,29 @@ def run(*command, **env):
     return done.stdout
 
 
+def run_peer(name, python, scratch):
+    """A peer's seconds and coefficients on the problem that `reference_path` wrote."""
+    files = scratch / "problem.npz", scratch / "peer.npz"
+    run(python, HERE / "peers.py", name, *files, **ONE_THREAD)
+    with np.load(scratch / "peer.npz") as peer:
+        return float(peer["seconds"]), peer["coef"]
+
+
+class Unit:
+    """U, measured again after every job, since a shared machine's speed drifts within minutes."""
+
+    def __init__(self, adelie_python, scratch):
+        self._measure = lambda: run_peer("adelie", adelie_python, scratch)[0]
+        self.measured = [self._measure()]
+
+    def of_last_job(self):
+        """The mean of U before and after it."""
+        self.measured.append(self._measure())
+        return np.mean(self.measured[-2:])
+
+
 def reference_path(z, adelie_python, scratch):
-    """Compare with the peers, and return U."""
+    """Write the problem, and compare with the peers on it."""
     n, q = len(z) - LAGS, z.shape[1]
     X = np.stack([z[LAGS - lag : -lag] for lag in range(1, LAGS + 1)], axis=2).reshape(n, -1)
     X, Y = X - X.mean(axis=0), z[LAGS:] - z[LAGS:].mean(axis=0)
@@ -53,33 +74,21 @@ def reference_path(z, adelie_python, scratch):
     with threadpool_limits(1):
         ours = objective(group_lasso_path(X, Y, groups, alphas))
         time = seconds(lambda: group_lasso_path(X, Y, groups, alphas))
-    peers, rows, times = {"adelie": adelie_python}, [], {}
+    peers, rows = {"adelie": adelie_python}, []
     if importlib.util.find_spec("skglm"):
         peers["skglm"] = sys.executable
     for name, python in peers.items():
-        run(
-            python,
-            HERE / "peers.py",
-            name,
-            scratch / "problem.npz",
-            scratch / "peer.npz",
-            **ONE_THREAD,
-        )
-        with np.load(scratch / "peer.npz") as peer:
-            times[name], gap = (
-                float(peer["seconds"]),
-                np.abs(ours / objective(peer["coef"]) - 1).max(),
-            )
+        theirs, coef = run_peer(name, python, scratch)
+        gap = np.abs(ours / objective(coef) - 1).max()
         rows.append(
             {
                 "peer": name,
-                "its seconds": f"{times[name]:.2f}",
-                "sparsevar is faster by": f"{times[name] / time:.1f}×",
+                "its seconds": f"{theirs:.2f}",
+                "sparsevar is faster by": f"{theirs / time:.1f}×",
                 "objectives differ by": f"{gap:.0e}",
             }
         )
     show("The reference path, one thread", rows)
-    return times["adelie"]
 
 
 def glasso(z, scratch):
@@ -173,12 +182,13 @@ def fits(folder, unit, scratch, quick):
         for env in ({}, ONE_THREAD):
             if not found or found[0]["seconds"] < 30:
                 found.append(json.loads(run(*command, **env)))
+        u = unit.of_last_job()
         rows.append(
             {
                 "job": name,
                 "seconds": f"{found[0]['seconds']:.2f}",
-                "U": f"{found[0]['seconds'] / unit:.1f}",
-                "Gram product, U": f"{gram_seconds(*shape) / unit:.2g}" if shape else "",
+                "U": f"{found[0]['seconds'] / u:.1f}",
+                "Gram product, U": f"{gram_seconds(*shape) / u:.2g}" if shape else "",
                 "over one core": f"{found[1]['seconds'] / found[0]['seconds']:.1f}×"
                 if found[1:]
                 else "",
@@ -190,10 +200,14 @@ def fits(folder, unit, scratch, quick):
 
 def command_line(folder, unit, scratch):
     program = sys.executable, "-m", "sparsevar"
-    page = ("report", folder / "fred_md.csv", "-p", 4, "-o", scratch / "report.html")
-    print(f"\nFRED-MD's report takes {seconds(lambda: run(*program, *page), 3) / unit:.1f} U.")
-    page = ("report", folder / "diaries" / "bringmann2013.csv", "-o", scratch / "report.html")
-    print(f"The diary's report takes {seconds(lambda: run(*program, *page), 3) / unit:.1f} U.")
+    reports = {
+        "FRED-MD": (folder / "fred_md.csv", "-p", 4),
+        "The diary": (folder / "diaries" / "bringmann2013.csv",),
+    }
+    for name, arguments in reports.items():
+        command = *program, "report", *arguments, "-o", scratch / "report.html"
+        time = seconds(lambda command=command: run(*command), 3)
+        print(f"{name}'s report takes {time / unit.of_last_job():.1f} U.")
     pandas = seconds(lambda: run(sys.executable, "-c", "import pandas"))
     print(
         f"--help takes {seconds(lambda: run(*program, '--help')) / pandas:.2f} of importing pandas."
@@ -227,11 +241,13 @@ def main():
     z = ((data - data.mean()) / data.std()).to_numpy()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        unit = reference_path(z, args.adelie_python, scratch)
+        reference_path(z, args.adelie_python, scratch)
         if shutil.which("Rscript"):
             glasso(z, scratch)
+        unit = Unit(args.adelie_python, scratch)
         fits(args.data, unit, scratch, args.quick)
         command_line(args.data, unit, scratch)
+        print(f"U ranged from {min(unit.measured):.2f} to {max(unit.measured):.2f} s.")
         start_up(scratch)
     kernel.main()
 
