@@ -58,7 +58,7 @@ def test_a_driver_is_still_found_and_used():
 @pytest.mark.filterwarnings("ignore:The model filled")
 @pytest.mark.parametrize("retune_every", [1, 3])
 def test_nothing_after_an_origin_reaches_its_forecast(retune_every):
-    y = seasonal(98)
+    y = seasonal(100)
     y.iloc[[50, 94], 0] = np.nan
     changed = y.copy()
     changed[97:] = -changed[97:] * 50
