@@ -1,6 +1,6 @@
 """The graphical lasso: minimise ``tr(SΩ) − log|Ω| + alpha · Σ_{k≠l} w_kl |ω_kl|``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,8 +67,7 @@ def graphical_lasso(
     in the solution, so each connected component is solved alone (Witten, Friedman and Simon, 2011).
     """
     variance = S.diagonal()
-    alone = np.ones(len(S), dtype=bool)
-    log_det, converged, parts = -np.log(variance).sum(), True, []
+    log_det, converged, blocks = -np.log(variance).sum(), True, []
     for members in linked_sets(_graph(candidates(S, alpha, weights))):
         scale = np.sqrt(variance[members])
         correlation = _block(S, members)
@@ -79,15 +78,9 @@ def graphical_lasso(
         if start is not None and len(members) <= _LARGEST_WARM:
             warm = dense_block(start, members)
         (rows, columns, values), part, finished = _solve(correlation, penalty, tol, warm)
-        parts.append((members[rows], members[columns], values / (scale[rows] * scale[columns])))
-        alone[members] = False
+        blocks.append((members, (rows, columns, values / (scale[rows] * scale[columns]))))
         log_det, converged = log_det + part, converged and finished
-    rest = np.flatnonzero(alone)
-    parts.append((rest, rest, 1 / variance[rest]))
-    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-    by_row = np.argsort(rows, kind="stable")
-    matrix = _from_sorted(rows[by_row], columns[by_row], values[by_row], len(S))
-    return Precision(matrix, float(log_det), converged)
+    return Precision(from_blocks(blocks, 1 / variance), float(log_det), converged)
 
 
 def candidates(S: Floats, alpha: float, weights: Floats | None) -> Bools:
@@ -121,6 +114,22 @@ def dense_block(matrix: csr_array, members: Ints) -> Floats:
     if matrix.shape[0] <= _QUICKER_DENSE:
         return _block(matrix.toarray(), members)
     return np.asarray(matrix[members][:, members].toarray())
+
+
+def from_blocks(blocks: Iterable[tuple[Ints, _Entries]], others: Floats) -> csr_array:
+    """A matrix of disjoint blocks, each given by its sorted members and its own entries.
+
+    A variable in no block has only a diagonal entry, which is taken from ``others`` (q,).
+    """
+    alone, parts = np.ones(len(others), bool), []
+    for members, (rows, columns, values) in blocks:
+        parts.append((members[rows], members[columns], values))
+        alone[members] = False
+    rest = np.flatnonzero(alone)
+    parts.append((rest, rest, others[rest]))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    by_row = np.argsort(rows, kind="stable")
+    return _from_sorted(rows[by_row], columns[by_row], values[by_row], len(others))
 
 
 def _graph(linked: Bools) -> csr_array:

@@ -8,12 +8,19 @@ from itertools import chain, islice, repeat
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparsevar._runtime import memory
 from sparsevar._scaling import Scaling
-from sparsevar._solvers.glasso import dense_block, diagonal, inverse, invert, linked_sets
+from sparsevar._solvers.glasso import (
+    dense_block,
+    diagonal,
+    from_blocks,
+    inverse,
+    invert,
+    linked_sets,
+)
 from sparsevar._solvers.sketch import sketch
 from sparsevar._typing import Floats
 
@@ -66,16 +73,12 @@ class Process:
     @cached_property
     def cholesky(self) -> csr_array:
         """The lower triangular root of the covariance, with a block for each linked set."""
-        alone, parts = np.ones(self.q, bool), []
+        blocks = []
         for members in linked_sets(self.precision):
             root = np.linalg.cholesky(inverse(dense_block(self.precision, members)))
-            row, column = np.tril_indices(len(members))
-            parts.append((members[row], members[column], root[row, column]))
-            alone[members] = False
-        rest = np.flatnonzero(alone)
-        parts.append((rest, rest, self.precision.diagonal()[rest] ** -0.5))
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return coo_array((values, (rows, columns)), (self.q, self.q)).tocsr()
+            rows, columns = np.tril_indices(len(members))
+            blocks.append((members, (rows, columns, root[rows, columns])))
+        return from_blocks(blocks, self.precision.diagonal() ** -0.5)
 
     def marginal_roots(self) -> Iterator[Floats]:
         """Narrow parts (q, r) of a root of Ω⁻¹ that gives each series its variance at any step.
