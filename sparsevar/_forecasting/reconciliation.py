@@ -75,8 +75,7 @@ def reconcile(
     shift = shift.clip(-_LARGEST_SHIFT * own.spread, _LARGEST_SHIFT * own.spread)
     slope = linear.fit.process.scaling.scale * np.where(linear.fit.logged, own.mean, 1.0)
     centre = linear.fit.moved(linear.centre, shift / np.where(slope == 0, np.inf, slope))
-    ratio = direct.spread / (weighted_sums(abs(weights), own.spread) + 1e-300)
-    return replace(linear, centre=centre), SumSpreads(weights, ratio)
+    return replace(linear, centre=centre), SumSpreads(weights, _spread_ratio(weights, own, direct))
 
 
 def shared_out(
@@ -85,26 +84,31 @@ def shared_out(
     """The members' shifts (steps, q, …) for the sums' differences (steps, k, …)."""
     weights = aggregates.weights
     shift = np.zeros((*own.centre.shape, *differences.shape[2:]))
+    trust = _weight_of_direct(aggregates, own, direct)
     for step, spread in enumerate(own.spread):
         covariances = _covariances(weights, spread, direct.spread[step])
         effects = (weights @ covariances.T).toarray()
-        trust = _weight_of_direct(aggregates, step, spread, direct.spread[step])
         # The sum of the members' forecasts has its say as a ridge.
-        effects += np.diag(effects.diagonal() * (1 / (trust + 1e-9) - 1) + 1e-300)
+        effects += np.diag(effects.diagonal() * (1 / (trust[step] + 1e-9) - 1) + 1e-300)
         shift[step] = covariances.T @ np.linalg.solve(effects, differences[step])
     return shift
 
 
-def _weight_of_direct(aggregates: Aggregates, step: int, spread: Floats, of_sums: Floats) -> Floats:
-    """The weight (k,) of each sum's own forecast, against the sum of its members' forecasts.
+def _spread_ratio(weights: csr_array, own: Marginals, direct: Marginals) -> Floats:
+    """Each sum's spread over the sum of its members' spreads, (steps, k)."""
+    return np.asarray(direct.spread / (weighted_sums(abs(weights), own.spread) + 1e-300))
+
+
+def _weight_of_direct(aggregates: Aggregates, own: Marginals, direct: Marginals) -> Floats:
+    """The weight (steps, k) of each sum's own forecast, against the sum of its members'.
 
     A sum shows more than its members only as far as their noise cancels in it. Members that move
     as one each show all that it does, and then their many forecasts are steadier than its one.
     """
     alike = np.interp(aggregates.likeness, _LIKENESS, (0, 1))
-    if_moving_as_one = abs(aggregates.weights) @ spread
-    cancelled = 1 - np.minimum(of_sums / (if_moving_as_one + 1e-300), 1) ** 2
-    return np.asarray(alike * cancelled * (1 - _OF_MEMBERS / (step + 1)))
+    cancelled = 1 - np.minimum(_spread_ratio(aggregates.weights, own, direct), 1) ** 2
+    steps = np.arange(1, len(cancelled) + 1)[:, None]
+    return np.asarray(alike * cancelled * (1 - _OF_MEMBERS / steps))
 
 
 def _covariances(weights: csr_array, spread: Floats, of_sums: Floats) -> csr_array:
