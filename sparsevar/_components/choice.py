@@ -29,7 +29,7 @@ from sparsevar._runtime.threads import Map
 from sparsevar._typing import Bools, Floats, Ints
 
 LEVEL_RATES = (0.0, 0.03, 0.1, 0.3, 1.0)
-"""Rates from a fixed level to differencing, by factors of three. Averages fill between."""
+"""The rates tried, from a fixed level to differencing. Averaging them gives those in between."""
 SEASON_RATES = (0.0, 0.1, 0.3, 0.9)
 """A season is updated once a cycle, so a smaller rate could not be told from none."""
 _STILL = 0.02

@@ -20,7 +20,10 @@ _MOST_CANDIDATES = 3000
 _LEVEL = 0.02
 """The chance of any relation among independent random walks."""
 _NULL_MEANS, _NULL_STD = (-2.0, -2.4, -2.75), 0.83
-"""The null law with 1, 2 and 3 partners: a Gaussian through MacKinnon's (2010) quantiles."""
+"""The statistic's null distribution with 1, 2 and 3 partners.
+
+It is a Gaussian through MacKinnon's (2010) quantiles.
+"""
 _STATIONARY = -3.43
 """A series with a lower statistic has no unit root, at the 1% level."""
 _NEARLY_EXACT = 0.2

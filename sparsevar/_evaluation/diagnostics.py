@@ -16,7 +16,7 @@ _LAGS, _ARCH_LAGS = 8, 4
 _FALSE_SHARE = 0.05
 """The false discovery rate among the findings of one kind, over all series."""
 _WILD = 5.0
-"""An error is wild beyond this many robust standard deviations, which a Gaussian one never is."""
+"""Errors are wild beyond this many robust standard deviations: one in a million if Gaussian."""
 _FINDINGS = {
     "autocorrelation": (
         "errors are autocorrelated",

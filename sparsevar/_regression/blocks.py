@@ -30,8 +30,9 @@ def estimate(
     n_threads: int,
     tuning: Tuning | None,
 ) -> Estimate:
-    """Fit block by block, for groups of these ``sizes``. The first block tunes them all.
+    """Fit block by block, for groups of these ``sizes``.
 
+    Without a ``tuning``, that of the first block serves all.
     ``priors`` gives those of some responses: anchored, not anchored, or with None both.
     """
     design, parts = _with_rows_kept(design), []
