@@ -8,7 +8,8 @@ from sparsevar.sktime import SparseVARForecaster
 def test_sktimes_own_checks():
     # They fit some three hundred times, and test the interface, so nothing need be tuned.
     untuned = {"own_lags": "penalized", "covariance": False, "selection": "bic"}
-    forecaster = SparseVARForecaster(2, exog_lags=1, alpha=0.1, adaptive=False, **untuned)
+    _, with_most_settings = SparseVARForecaster.get_test_params()
+    forecaster = SparseVARForecaster(**with_most_settings, **untuned)
     check_estimator(forecaster, raise_exceptions=True, verbose=False)
 
 

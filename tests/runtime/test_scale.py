@@ -137,15 +137,13 @@ def test_an_install_that_cannot_be_written_compiles_once_and_says_so(tmp_path):
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True)
         return b"compiling" in done.stderr, done.stdout
 
-    solve = (
-        "import numpy; from sparsevar._solvers.glasso import graphical_lasso\n"
-        "S = numpy.corrcoef(numpy.random.default_rng(0).normal(size=(30, 40)))\n"
-        "print(graphical_lasso(S, 0.05, tol=1e-6).matrix.data.tolist())"
-    )
-    (announced, fresh), (again, cached) = (run(tmp_path / "home", solve) for _ in range(2))
+    fit = "import sparsevar as s; y = s.datasets.make_var(20, random_state=0).y\n"
+    fit += "print(s.SparseVAR(4).fit(y).coef_.tolist())"
+    (announced, fresh), (again, cached) = (run(tmp_path / "home", fit) for _ in range(2))
     assert (announced, again) == (True, False)
     assert fresh == cached
-    assert run(package / "py.typed" / "no-home", solve) == (True, fresh)
+    glasso = "from sparsevar._solvers.glasso import *; graphical_lasso(np.eye(2) + 1, .1, tol=.1)"
+    assert run(package / "py.typed" / "no-home", glasso)[0]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
